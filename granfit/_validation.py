@@ -1,0 +1,81 @@
+"""The pydantic base of everything users declare, with errors in plain words."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal, Self, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from granfit._errors import GranfitError, unknown
+
+
+class _Explaining(type(BaseModel)):  # type: ignore[misc]
+    # Nested models are built without this call, so only the outermost one words the error.
+    def __call__(cls, *args: Any, **fields: Any) -> Any:
+        try:
+            return super().__call__(*args, **fields)
+        except ValidationError as error:
+            raise GranfitError(_explain(error)) from None
+
+
+class Declared(BaseModel, metaclass=_Explaining):
+    """Frozen, strict about keys, and raising `GranfitError` with the nearest valid name."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_names(cls, fields: Any) -> Any:
+        for key, value in fields.items() if isinstance(fields, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown("key", key, cls.model_fields))
+            annotation = cls.model_fields[key].annotation
+            if get_origin(annotation) is Literal and value not in get_args(annotation):
+                raise ValueError(unknown(key, value, map(str, get_args(annotation))))
+        return fields
+
+    def given(self) -> dict[str, Any]:
+        """The fields that were stated, leaving out those that took their default."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+    @classmethod
+    def _from_toml(cls, path: Path, newest_format: int) -> Self:
+        try:
+            fields = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+        except OSError as error:
+            raise GranfitError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        except UnicodeDecodeError:
+            raise GranfitError(f"{path} is not UTF-8 text, as TOML must be. Save it as UTF-8.") from None
+        except tomllib.TOMLDecodeError as error:
+            raise GranfitError(f"{path} is not valid TOML: {error}.") from None
+        require_known_format(path, fields.pop("format_version", 1), newest_format)
+        try:
+            return cls(**fields)
+        except GranfitError as error:
+            raise GranfitError(f"{path}: {error}") from None
+
+
+def require_known_format(where: object, version: object, newest: int) -> None:
+    if not isinstance(version, int) or not 1 <= version <= newest:
+        raise GranfitError(
+            f"{where} has format version {version}, and this granfit reads up to {newest}. "
+            "Upgrade granfit; the file was left untouched."
+        )
+
+
+def _explain(error: ValidationError) -> str:
+    problems = {}
+    for detail in error.errors():
+        # Branches of a union appear in the location under their type's name.
+        parts = [str(part + 1) if isinstance(part, int) else part for part in detail["loc"]]
+        place = ".".join(p for p in parts if p not in {"int", "float", "str"} and "[" not in p)
+        if detail["type"] == "value_error":
+            text = detail["msg"].removeprefix("Value error, ")
+        elif detail["type"] == "missing":
+            text = "this is required."
+        else:
+            text = f"{detail['msg']}, not {detail['input']!r}."
+        problems.setdefault(place, f"{place}: {text}" if place else text)
+    return " ".join(problems.values())

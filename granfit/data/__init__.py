@@ -1,0 +1,1 @@
+"""What a dataset is: metadata, test types, Parquet, load branches and checks."""

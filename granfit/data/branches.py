@@ -1,0 +1,69 @@
+"""Split a compression test into loading, unloading and reloading."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A smaller change, relative to the stress at the turn, is jitter of the load or of a digitizer's click.
+_LEAST_REVERSAL = 0.02
+
+
+def split_branches(stress: NDArray[np.float64]) -> NDArray[np.object_]:
+    """Label each reading. Reloading past the earlier maximum is `loading` again."""
+    labels = np.full(len(stress), "loading", dtype=object)
+    if len(stress) < 2:
+        return labels
+    noise = _noise_band(stress)
+    turns = [*_reversals(stress, noise), len(stress) - 1]
+    for number, (start, end) in enumerate(pairwise(turns)):
+        leg = slice(start + 1, end + 1)
+        if number % 2 == 0:
+            labels[leg] = "unloading"
+            continue
+        labels[leg] = "reloading"
+        earlier_maximum = stress[: start + 1].max()
+        if stress[leg].max() > earlier_maximum + _threshold(earlier_maximum, noise):
+            labels[start + 1 + int(np.argmax(stress[leg] > earlier_maximum)) : end + 1] = "loading"
+    return labels
+
+
+def _threshold(stress: float, noise: float) -> float:
+    return max(noise, _LEAST_REVERSAL * abs(stress))
+
+
+def _extremes(stress: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Positions of the ends and of every local maximum and minimum (the first reading of a plateau)."""
+    moving = np.flatnonzero(np.diff(stress))
+    direction = np.sign(np.diff(stress)[moving])
+    turning = moving[:-1][direction[1:] != direction[:-1]] + 1
+    return np.concatenate([[0], turning, moving[-1:] + 1])
+
+
+def _noise_band(stress: NDArray[np.float64]) -> float:
+    """How far a logger's noise can carry the stress back; zero for a test loaded in clean steps."""
+    extremes = _extremes(stress)
+    drops = -np.diff(stress[extremes])
+    peak = np.abs(stress).max()
+    steps_taken = np.diff(np.concatenate([[0], np.cumsum(np.diff(stress) != 0)])[extremes])
+    jitter = drops[(drops > 0) & (drops < 0.1 * peak) & (steps_taken <= 2)]
+    if len(jitter) < 8 or len(stress) < 50:
+        return 0.0
+    # Eight median drops clear white noise over a million readings; the other term clears slow drift.
+    return float(max(8 * np.median(jitter), _LEAST_REVERSAL * peak))
+
+
+def _reversals(stress: NDArray[np.float64], noise: float) -> list[int]:
+    """Alternating peaks and troughs that the stress leaves by more than the threshold."""
+    turns, direction, best = [], 1.0, 0
+    values = stress.tolist()
+    for position in _extremes(stress).tolist():
+        gain = direction * (values[position] - values[best])
+        if gain > 0:
+            best = position
+        elif -gain > _threshold(values[best], noise):
+            turns.append(best)
+            direction, best = -direction, position
+    return turns

@@ -1,0 +1,123 @@
+"""What is known about a soil, a specimen and a dataset, with the physical checks."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, StringConstraints, field_validator, model_validator
+
+from granfit._files import digest
+from granfit._validation import Declared
+from granfit.data.columns import TestType
+from granfit.data.vocabulary import angularity_of, standard_mineralogy
+
+Provenance = Literal["measured", "digitized", "reconstructed"]
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def _file_safe(text: str) -> str:
+    if not re.fullmatch(r"[^\W_][\w.-]{0,119}", text) or _WINDOWS_DEVICES.fullmatch(text) or ".." in text:
+        raise ValueError(
+            f"{text!r} cannot be an id, which also names files. Use up to 120 letters, digits, "
+            "'-', '_' or '.', starting with a letter or digit, such as 'toyoura-oedometer'."
+        )
+    return text
+
+
+Identifier = Annotated[str, AfterValidator(_file_safe)]
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Positive = Annotated[float, Field(gt=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+def slug(text: str) -> str:
+    """An id made from free text."""
+    return re.sub(r"[\W_]+", "-", text.lower())[:80].strip("-") or digest(text)[:8]
+
+
+class Soil(Declared):
+    """A material as one source describes it. What the source does not give stays None."""
+
+    material: Text
+    id: Identifier = ""
+    mineralogy: str | None = None
+    shape: Text | None = None
+    angularity: Annotated[float, Field(ge=1, le=6)] | None = None
+    d50_mm: Annotated[float, Field(gt=0, le=1000)] | None = None
+    d_max_mm: Positive | None = None
+    cu: Annotated[float, Field(ge=1)] | None = None
+    e_min: Positive | None = None
+    e_max: Positive | None = None
+    gs: Annotated[float, Field(ge=0.5, le=25)] | None = None
+    fines_content: Fraction | None = None
+    phi_c_deg: Annotated[float, Field(ge=5, le=60)] | None = None
+    d_coarse_mm: Positive | None = None
+    d_fine_mm: Positive | None = None
+    reference: str | None = None
+    note: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        fields = dict(fields)
+        if not fields.get("id") and isinstance(fields.get("material"), str):
+            fields["id"] = slug(fields["material"])
+        if fields.get("angularity") is None and isinstance(fields.get("shape"), str):
+            fields["angularity"] = angularity_of(fields["shape"])
+        return fields
+
+    @field_validator("mineralogy")
+    @classmethod
+    def _standard_word(cls, text: str | None) -> str | None:
+        return None if text is None else standard_mineralogy(text)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for smaller, larger in (("e_min", "e_max"), ("d50_mm", "d_max_mm"), ("d_fine_mm", "d_coarse_mm")):
+            low, high = getattr(self, smaller), getattr(self, larger)
+            if low is not None and high is not None and low >= high:
+                raise ValueError(f"{smaller} ({low:g}) must be below {larger} ({high:g}). Are they swapped?")
+        return self
+
+
+class Specimen(Declared):
+    """The facts of one test."""
+
+    relative_density: Annotated[float, Field(ge=-0.5, le=1.5)] | None = None
+    fines_content: Fraction | None = None
+    sieved_after_kpa: Annotated[float, Field(ge=0)] | None = None
+    work_kpa: Annotated[float, Field(ge=0)] | None = None
+    note: str | None = None
+
+
+class Description(Declared):
+    """What a card and a Parquet footer both say about a dataset."""
+
+    id: Identifier
+    soil: Soil
+    test_type: TestType
+    provenance: Provenance
+    source: Text
+    terms: str | None = None
+    loading: Literal["static", "dynamic"] = "static"
+    k0: Annotated[float, Field(gt=0, le=3)] | None = None
+    generating_model: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _names_its_generator(self) -> Self:
+        if (self.provenance == "reconstructed") != (self.generating_model is not None):
+            raise ValueError(
+                "Reconstructed data, and no others, name the model that they were computed from: "
+                "give provenance 'reconstructed' and generating_model together."
+            )
+        return self
+
+
+class Metadata(Description):
+    """A dataset's description, with the facts of its tests."""
+
+    tests: dict[str, Specimen] = Field(default_factory=dict)

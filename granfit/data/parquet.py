@@ -1,0 +1,70 @@
+"""The Parquet format: plain columns, with the metadata and a format version in the footer."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from granfit._errors import GranfitError
+from granfit._validation import require_known_format
+from granfit.data.metadata import Metadata
+
+FORMAT_VERSION = 1
+_VERSION_KEY = b"granfit.format_version"
+_METADATA_KEY = b"granfit.metadata"
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise GranfitError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def encode(metadata: Metadata, columns: Mapping[str, NDArray[Any]]) -> bytes:
+    footer = {_VERSION_KEY: str(FORMAT_VERSION), _METADATA_KEY: metadata.model_dump_json(exclude_none=True)}
+    table = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
+    sink = pa.BufferOutputStream()
+    pq.write_table(table.replace_schema_metadata(footer), sink, compression="zstd", write_page_checksum=True)
+    return sink.getvalue().to_pybytes()
+
+
+def decode(content: bytes, where: str) -> tuple[Metadata, pd.DataFrame]:
+    metadata = decode_metadata(content, where)
+    with _readable(where):
+        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        return metadata, file.read(use_threads=False).to_pandas(use_threads=False)
+
+
+def decode_metadata(content: bytes, where: str) -> Metadata:
+    with _readable(where):
+        footer = pq.read_metadata(pa.BufferReader(content)).metadata or {}
+        if _VERSION_KEY not in footer or _METADATA_KEY not in footer:
+            raise GranfitError(
+                f"{where} has no granfit metadata in its footer. Move it out of datasets/, or save its "
+                "rows as CSV and use `granfit import`."
+            )
+        require_known_format(where, int(footer[_VERSION_KEY]), FORMAT_VERSION)
+        try:
+            return Metadata(**json.loads(footer[_METADATA_KEY]))
+        except GranfitError as error:
+            raise GranfitError(f"{where}: {error}") from None
+
+
+@contextmanager
+def _readable(where: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, ValueError, TypeError) as error:
+        raise GranfitError(
+            f"{where} is damaged or is not a Parquet file ({str(error).splitlines()[0]}). "
+            "Import or fetch it again, or remove it."
+        ) from None

@@ -1,0 +1,61 @@
+"""The datasets that a workspace can see: the bundled ones and its own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from granfit._errors import GranfitError, unknown
+from granfit._files import dataset_files, digest
+from granfit.data import parquet
+from granfit.data.dataset import Dataset
+from granfit.data.metadata import Metadata
+
+
+@dataclass(frozen=True)
+class DatasetFile:
+    """A dataset known by its footer; the readings stay on disk until they are needed."""
+
+    path: Path
+    metadata: Metadata
+    fingerprint: str
+
+    def content(self) -> bytes:
+        content = parquet.read_bytes(self.path)
+        if digest(content) != self.fingerprint:
+            raise GranfitError(f"{self.path} changed while granfit was using it. Run the command again.")
+        return content
+
+    def load(self) -> Dataset:
+        return Dataset._decode(self.content(), str(self.path))
+
+
+@dataclass
+class Shelf:
+    """Usable files by dataset id, and a message for each file that is not usable."""
+
+    files: dict[str, DatasetFile] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+    def __getitem__(self, dataset_id: str) -> DatasetFile:
+        if dataset_id not in self.files:
+            raise GranfitError(" ".join([unknown("dataset", dataset_id, self.files), *self.problems]))
+        return self.files[dataset_id]
+
+
+def scan_datasets(workspace: Path) -> Shelf:
+    shelf = Shelf()
+    for path in dataset_files(workspace):
+        try:
+            content = parquet.read_bytes(path)
+            found = DatasetFile(path, parquet.decode_metadata(content, str(path)), digest(content))
+        except GranfitError as error:
+            shelf.problems.append(str(error))
+            continue
+        first = shelf.files.setdefault(found.metadata.id, found)
+        if first.fingerprint != found.fingerprint:
+            shelf.problems.append(
+                f"{path} is not used: its id {found.metadata.id!r} is taken by {first.path}. "
+                "Remove one, or import it under another id."
+            )
+    return shelf

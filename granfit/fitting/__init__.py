@@ -1,0 +1,1 @@
+"""One fit: points, search, statistics, uncertainty and hold-out. No files and no SQL."""

@@ -1,0 +1,142 @@
+"""One fit from start to finish. Whatever happens, the answer is a `Fit`: ok, skipped or failed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import isfinite
+
+import numpy as np
+
+from granfit._errors import GranfitError
+from granfit._files import digest
+from granfit.data.dataset import Dataset
+from granfit.fitting import statistics, uncertainty
+from granfit.fitting.estimates import Estimator
+from granfit.fitting.families import select_points
+from granfit.fitting.finish import finish, on_bound
+from granfit.fitting.holdout import leave_one_out
+from granfit.fitting.points import Skip
+from granfit.fitting.problem import Problem
+from granfit.fitting.result import Fit
+from granfit.fitting.search import search
+from granfit.fitting.settings import Settings, references
+from granfit.modeling.discovery import describe_failure
+from granfit.modeling.law import Law
+from granfit.modeling.terms import Array
+
+
+def calibrate(
+    law: Law, dataset: Dataset, test_id: str | None, settings: Settings, sources: Mapping[str, Fit | str]
+) -> Fit:
+    """Fit one test, or with no `test_id` the series.
+
+    `sources` has, for each parameter held at another fit's value, that fit or the reason for its absence.
+    """
+    fit = Fit(law.name, dataset.id, "series" if test_id is None else "test", test_id)
+    try:
+        with np.errstate(all="ignore"):
+            _solve(_pose(law, dataset, test_id, settings, sources), fit)
+    except Skip as reason:
+        return Fit(law.name, dataset.id, fit.scope, test_id, "skipped", str(reason))
+    except GranfitError as reason:
+        return Fit(law.name, dataset.id, fit.scope, test_id, "failed", str(reason))
+    except Exception as error:
+        cause = describe_failure(error, law.file.path if law.file else law.name)
+        advice = "A law must take NumPy arrays for all its arguments and return their broadcast shape."
+        return Fit(law.name, dataset.id, fit.scope, test_id, "failed", f"{cause} {advice}")
+    return fit
+
+
+def _pose(
+    law: Law, dataset: Dataset, test_id: str | None, settings: Settings, sources: Mapping[str, Fit | str]
+) -> Problem:
+    points = select_points(dataset, test_id, law, settings)
+    staged = settings.procedure == "staged"
+    if (law.needs_two_densities or staged) and points.one_density:
+        raise Skip(
+            "It needs tests at two densities or more, and these start within 0.01 of one void ratio. "
+            "Add a test at another density."
+        )
+    borrowed: dict[str, float | str] = {}
+    for name, (model, parameter) in references(law, settings).items():
+        source = sources[name]
+        if isinstance(source, str) or source.status != "ok" or parameter not in source.parameters:
+            why = source if isinstance(source, str) else source.reason or f"It has no shared {parameter}."
+            raise Skip(f"It takes {name} from the fit of {model}, which gave none. {why}")
+        estimate = source.parameters[parameter]
+        borrowed[name] = estimate.value
+        if not estimate.determined and estimate.role != "fixed":
+            points.flags.append("held_undetermined")
+            points.doubt = f"it rests on {model}.{parameter}, which is not determined"
+    if borrowed:
+        settings = settings.model_copy(update={"fixed": settings.fixed | borrowed})
+    problem = Problem(law, points, settings)
+    if not problem.names:
+        raise Skip("Every parameter is held, so there is nothing to fit. Free one.")
+    distinct = len(set(zip(points.curve.tolist(), points.x.tolist(), strict=True)))
+    if distinct <= len(problem.names):
+        raise Skip(
+            f"Too few points: {distinct} for {len(problem.names)} parameters, and a fit needs more points "
+            "than parameters. Add readings, or fix a parameter in a study."
+        )
+    return problem
+
+
+def _solve(problem: Problem, fit: Fit) -> None:
+    points, settings, law = problem.points, problem.settings, problem.law
+    z = search(problem)
+    if settings.procedure == "joint":
+        z = finish(problem, z)
+    predicted = np.broadcast_to(problem.predict(problem.values(z[None])), (1, len(points)))[0]
+    if not np.isfinite(predicted).all():
+        raise GranfitError("The model returns NaN at some points of its best fit. Check its bounds.")
+    misfit = problem.misfit(predicted)
+
+    fit.n_points, fit.n_parameters = len(points), len(z)
+    vars(fit).update(statistics.goodness(points, predicted, misfit, len(z)))
+    fit.errors = statistics.errors_by_quantity(points, predicted)
+    left_out = leave_one_out(problem, z) if settings.holdout else None
+    if left_out and isfinite(left_out[1]):
+        fit.holdout_rmse = left_out[1]
+    _estimate(problem, z, left_out[0] if left_out else None, fit)
+
+    raised = {
+        "on_bound": on_bound(problem, z).any(),
+        "below_crushing": not problem.crushes and any(law.parameters[n].crushing for n in problem.shared),
+        "systematic_residuals": statistics.systematic(points, misfit),
+        "holdout_failed": left_out and fit.holdout_rmse is None,
+        "own_reconstruction": points.metadata.generating_model in {law.name, law.special_case_of or law.name},
+    }
+    fit.flags = tuple(dict.fromkeys([*points.flags, *(flag for flag, applies in raised.items() if applies)]))
+    fit._points = {
+        "test_id": np.array(points.test_ids, dtype=object)[points.test],
+        "abscissa": np.full(len(points), points.abscissa, dtype=object),
+        "x": points.x,
+        "quantity": points.quantity.astype(object),
+        "observed": points.observed,
+        "predicted": predicted,
+    }
+    arrays = (points.x, points.observed, problem.weights)
+    fit._comparison = digest(law.family, f"{settings.loss} {settings.loss_scale}", *(a.tobytes() for a in arrays))
+
+
+def _estimate(problem: Problem, z: Array, refits: Array | None, fit: Fit) -> None:
+    method = problem.settings.intervals
+    linear = uncertainty.linearize(problem, z)
+    spreads = [linear.spread]
+    if method == "auto" and refits is not None:
+        spreads.append(uncertainty.jackknife(refits))
+    elif method == "bootstrap":
+        spreads.append(uncertainty.bootstrap(problem, z, linear))
+    profiled = uncertainty.profile(problem, z, linear) if method == "profile" else {}
+    fit.interval_method = method if method != "auto" else "covariance" if refits is None else "jackknife"
+    estimator = Estimator(problem, z, spreads, profiled)
+    for estimate in estimator.estimates():
+        own = estimate.test_id and len(problem.points.test_ids) > 1
+        fit.parameters[f"{estimate.name}[{estimate.test_id}]" if own else estimate.name] = estimate
+    fit.correlations = uncertainty.correlations(problem, z, spreads[-1])
+    points = problem.points
+    fit._prediction = estimator.for_prediction() | {
+        "x_factor": points.x_factor,
+        "x_range": [float(points.x.min()), float(points.x.max())],
+    }

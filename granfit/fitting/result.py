@@ -1,0 +1,102 @@
+"""What a fit gives back. Plain data, so that it can travel between processes."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+FLAGS = {
+    "k0_assumed": "Neither K0 nor φc is known, so K0 = 0.5 was assumed for the mean stress.",
+    "on_bound": "A parameter ended on a bound: the data ask for a value that the model does not allow.",
+    "below_crushing": "The tests stop short of crushing, so the parameters that describe it mean nothing.",
+    "systematic_residuals": "The curve misses the points in long runs: the law's shape is not the soil's.",
+    "holdout_failed": "The model could not predict one of the tests that were left out.",
+    "short_of_critical_state": "Some tests ended before they reached the critical state.",
+    "held_undetermined": "A parameter is held at a value that another fit did not determine.",
+    "own_reconstruction": "These curves were computed from this model, so the fit is no evidence for it.",
+}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter or derived value. `doubt` says why it is not `determined`."""
+
+    name: str
+    test_id: str | None
+    role: str
+    value: float
+    unit: str
+    stderr: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    determined: bool = False
+    doubt: str | None = None
+
+    def __float__(self) -> float:
+        return self.value
+
+
+@dataclass(repr=False, eq=False)
+class Fit:
+    """One model on one dataset or test.
+
+    `parameters` maps names to estimates. In a series, a test's own value is named like `e0[OE1]`.
+    """
+
+    model: str
+    dataset_id: str
+    scope: str
+    test_id: str | None = None
+    status: str = "ok"
+    reason: str | None = None
+    flags: tuple[str, ...] = ()
+    n_points: int | None = None
+    n_parameters: int | None = None
+    rmse: float | None = None
+    r2: float | None = None
+    aicc: float | None = None
+    bic: float | None = None
+    holdout_rmse: float | None = None
+    interval_method: str | None = None
+    parameters: dict[str, Estimate] = field(default_factory=dict)
+    correlations: dict[tuple[str, str], float] = field(default_factory=dict)
+    errors: dict[str, tuple[float, float]] = field(default_factory=dict)
+    _points: dict[str, Any] = field(default_factory=dict)
+    # Equal for fits that may be ranked against each other.
+    _comparison: str | None = None
+    _prediction: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: estimate.value for name, estimate in self.parameters.items()}
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """The points that were fitted, with what the model gives at each."""
+        return pd.DataFrame(self._points)
+
+    def table(self) -> pd.DataFrame:
+        """The parameters, one to a row."""
+        return pd.DataFrame(map(vars, self.parameters.values()), columns=[f.name for f in fields(Estimate)])
+
+    def _headline(self) -> str:
+        subject = f"{self.model} on {self.dataset_id}" + (f", test {self.test_id}" if self.test_id else "")
+        if self.status != "ok":
+            return f"{subject}: {self.status}. {self.reason}"
+        holdout = "" if self.holdout_rmse is None else f", hold-out RMSE {self.holdout_rmse:.3g}"
+        notes = "".join(f"\n{FLAGS[flag]}" for flag in self.flags)
+        return f"{subject}: RMSE {self.rmse:.3g} on {self.n_points} points{holdout}{notes}"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table().drop(columns=["stderr", "determined"]).fillna({"test_id": "", "doubt": ""})
+
+    def __repr__(self) -> str:
+        rows = self._shown().to_string(index=False, na_rep="", float_format="{:.4g}".format)
+        return self._headline() + (f"\n{rows}" if self.parameters else "")
+
+    def _repr_html_(self) -> str:
+        rows = self._shown().to_html(index=False, na_rep="", float_format="{:.4g}".format)
+        return f"<p>{html.escape(self._headline()).replace(chr(10), '<br>')}</p>{rows}"

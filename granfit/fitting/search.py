@@ -1,0 +1,136 @@
+"""The global optimum: screen a seeded space-filling set of starts, then refine the best few."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from granfit._errors import GranfitError
+from granfit.fitting.problem import WHOLE, Problem, Sample
+from granfit.fitting.solver import refine
+from granfit.modeling.terms import Array, call_with
+
+_SCREENED = 256
+_REFINED = 6
+_MOST_SCREENED_VALUES = 500_000
+
+
+def search(problem: Problem) -> Array:
+    """The best position, by the procedure that the settings ask for."""
+    z = _plain_start(problem)
+    if problem.settings.procedure == "joint":
+        return _best_of_many(problem, z, WHOLE, np.ones(len(z), dtype=bool))
+    everything = np.ones((1, len(problem.points.test_ids)))
+    for sample, free in _stages(problem, everything):
+        z = _best_of_many(problem, z, sample, free[0])
+    return anchor(problem, z[None], sample.tests)[0]
+
+
+def refit(problem: Problem, z: Array, counts: Array, shift: Array = None) -> Array:
+    """Repeat the calibration from its optimum, on each row's count of every test. NaN where it fails."""
+    stack = np.tile(z, (len(counts), 1))
+    for sample, free in _stages(problem, counts):
+        stack, cost = refine(problem, stack, sample._replace(shift=shift), free)
+        stack[~np.isfinite(cost)] = np.nan
+    return stack
+
+
+def anchor(problem: Problem, z: Array, seen: Array) -> Array:
+    """Give each test that was not seen the e0 that puts its curve through its first reading."""
+    if not problem.fits_e0 or seen.all():
+        return z
+    weight = np.zeros((len(z), len(problem.points)))
+    weight[:, problem.points.first] = ~seen
+    free = np.hstack([np.zeros((len(z), len(problem.shared)), dtype=bool), ~seen])
+    return refine(problem, z, Sample(seen, weight), free)[0]
+
+
+def _stages(problem: Problem, counts: Array) -> Iterator[tuple[Sample, Array]]:
+    """For each step of the procedure, the data that it sees and the parameters that it moves."""
+    points, present = problem.points, counts > 0
+    if problem.settings.procedure == "joint":
+        yield Sample(present, np.sqrt(counts)[:, points.test]), None
+        return
+    start = points.observed[points.first]
+    loosest = np.arange(len(start)) == np.where(present, start, -np.inf).argmax(axis=1)[:, None]
+    densest = np.arange(len(start)) == np.where(present, start, np.inf).argmin(axis=1)[:, None]
+    done = np.zeros_like(present)
+    for stage in problem.law.staged:
+        seen = {"loosest": loosest, "extremes": loosest | densest, "all": present}[stage.tests]
+        # A parameter that the study freed and no stage names is fitted in the last.
+        named = {name for other in problem.law.staged if other is not stage for name in other.parameters}
+        last = stage is problem.law.staged[-1]
+        shared = [name in stage.parameters or (last and name not in named) for name in problem.shared]
+        free = np.hstack([np.tile(shared, (len(seen), 1)), *([seen & ~done] if problem.fits_e0 else [])])
+        yield Sample(seen, np.sqrt(counts * seen)[:, points.test]), free.astype(bool)
+        done = done | seen
+
+
+def _plain_start(problem: Problem) -> Array:
+    z = (problem.lower + problem.upper) / 2
+    if problem.fits_e0:
+        z[len(problem.shared) :] = problem.points.observed[problem.points.first]
+    return np.clip(z, problem.lower, problem.upper)
+
+
+@lru_cache(maxsize=64)
+def space_filling(count: int, dimensions: int, seed: int) -> Array:
+    """Points of the unit cube from an additive recurrence on the generalized golden ratio.
+
+    It fills space as evenly as Sobol's sequence, without the second that importing scipy.stats takes.
+    """
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    offset = np.random.default_rng(seed).random(dimensions)
+    return (offset + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimensions + 1)) % 1
+
+
+def _best_of_many(problem: Problem, base: Array, sample: Sample, free: Array) -> Array:
+    if not free.any():
+        return base
+    shared = len(problem.shared)
+    unit = space_filling(_SCREENED, shared, problem.settings.seed)
+    starts = np.tile(base, (len(unit), 1))
+    starts[:, :shared] = problem.lower[:shared] + unit * (problem.upper - problem.lower)[:shared]
+    guesses = _guesses(problem, base)
+    starts = np.clip(np.where(free, np.vstack([guesses, starts]), base), problem.lower, problem.upper)
+
+    def tiled(count: int) -> Sample:
+        return sample if sample is WHOLE else sample.rows(np.zeros(count, dtype=int))
+
+    chunks = np.array_split(starts, 1 + len(starts) * len(problem.points) // _MOST_SCREENED_VALUES)
+    cost = np.concatenate([_screen(problem, chunk, tiled(len(chunk))) for chunk in chunks])
+    usable = np.flatnonzero(np.isfinite(cost))
+    if not len(usable):
+        raise GranfitError(
+            "The model returned NaN or infinity at every start. Check its function, bounds and constraints."
+        )
+    ranked = usable[np.argsort(cost[usable], kind="stable")]
+    chosen = [*usable[usable < len(guesses)], *ranked[ranked >= len(guesses)][:_REFINED]]
+    z, cost = refine(problem, starts[chosen], tiled(len(chosen)), free, race=True)
+    return z[cost.argmin()]
+
+
+def _screen(problem: Problem, starts: Array, sample: Sample) -> Array:
+    residuals = problem.residuals(starts, sample)
+    if problem.fits_e0:
+        # e0 is still a guess, and mostly shifts a curve: judge each start by its shape alone.
+        residuals = residuals - residuals[:, problem.points.first[problem.points.test]]
+    return (residuals * residuals).sum(axis=1)
+
+
+def _guesses(problem: Problem, base: Array) -> Array:
+    if not problem.law.guess:
+        return np.empty((0, len(base)))
+    points = problem.points
+    data = {"x": points.x * points.x_factor, "observed": points.observed, "test": points.test}
+    guessed = call_with(problem.law.guess, data)
+    plain = problem.natural(base)
+    rows = [
+        [guess.get(name, default) for name, default in zip(problem.names, plain, strict=True)]
+        for guess in ([guessed] if isinstance(guessed, dict) else guessed)
+    ]
+    return problem.position(np.array(rows, dtype=float).reshape(-1, len(base)))

@@ -1,0 +1,47 @@
+"""The decorators that declare a law, one for each family."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, Protocol
+
+from granfit._errors import choose
+from granfit.modeling.law import Law
+from granfit.modeling.terms import Array, Derived, Input, Parameter
+
+_E0 = Parameter(0.02, 20, per_test=True, doc="void ratio at zero stress, one for each test")
+_NOT_OPTIONS = ("name", "family", "function", "terms", "file")
+
+
+class Declare(Protocol):
+    def __call__(self, name: str, /, *, source: str, **declared: Any) -> Callable[[Callable[..., Any]], Law]: ...
+
+
+def family(family_name: str, kind: type[Law] = Law, **defaults: Any) -> Declare:
+    def declare(name: str, /, *, source: str, **declared: Any) -> Callable[[Callable[..., Any]], Law]:
+        given = defaults | declared
+        terms = {key: term for key, term in given.items() if isinstance(term, Parameter | Input | Derived)}
+        known = [option.name for option in fields(kind) if option.name not in _NOT_OPTIONS]
+        options = {choose("option", key, known): value for key, value in given.items() if key not in terms}
+
+        def register(function: Callable[..., Array]) -> Law:
+            return kind(name=name, family=family_name, function=function, terms=terms, source=source, **options)
+
+        return register
+
+    return declare
+
+
+compression_model = family("compression", e0=_E0)
+unloading_model = family(
+    "unloading",
+    stress_rev=Input("stress_rev", unit="kPa", doc="stress at the reversal"),
+    e_rev=Input("e_rev", doc="void ratio at the reversal"),
+)
+mixture_model = family("mixture", scopes=("series",))
+packing_model = family("packing", scopes=("series",))
+grading_model = family("grading", scopes=("test",))
+breakage_model = family("breakage", scopes=("series",))
+critical_state_model = family("critical_state", scopes=("series",))
+strength_model = family("strength", scopes=("series",))
