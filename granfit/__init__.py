@@ -1,1 +1,60 @@
+"""Fit laws of compression, grading, critical state and crushing to laboratory tests on sand.
+
+The names listed here, and those of `granfit.modeling` and `granfit.plots`, are the public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from granfit._errors import GranfitError, GranfitWarning
+    from granfit.analysis.correlation import Correlation
+    from granfit.analysis.states import normalized_curves, state_parameters
+    from granfit.data.dataset import Dataset
+    from granfit.data.metadata import Metadata, Soil, Specimen
+    from granfit.engine.runner import RunSummary
+    from granfit.engine.single import fit, get_model
+    from granfit.engine.study import Study
+    from granfit.fitting.result import Estimate, Fit
+    from granfit.importers.build import Imported
+    from granfit.workspace import Workspace
+
+# Imported on first use: pandas, lmfit and matplotlib take seconds, and `granfit sql` needs none of them.
+_HOMES = {
+    "Correlation": "analysis.correlation",
+    "Dataset": "data.dataset",
+    "Estimate": "fitting.result",
+    "Fit": "fitting.result",
+    "GranfitError": "_errors",
+    "GranfitWarning": "_errors",
+    "Imported": "importers.build",
+    "Metadata": "data.metadata",
+    "RunSummary": "engine.runner",
+    "Soil": "data.metadata",
+    "Specimen": "data.metadata",
+    "Study": "engine.study",
+    "Workspace": "workspace",
+    "fit": "engine.single",
+    "get_model": "engine.single",
+    "normalized_curves": "analysis.states",
+    "state_parameters": "analysis.states",
+}
+__all__ = [
+    "Correlation", "Dataset", "Estimate", "Fit", "GranfitError", "GranfitWarning", "Imported", "Metadata",
+    "RunSummary", "Soil", "Specimen", "Study", "Workspace", "fit", "get_model", "normalized_curves",
+    "state_parameters",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("modeling", "plots"):
+        return import_module(f"granfit.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'granfit' has no attribute {name!r}")
+    return getattr(import_module(f"granfit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "modeling", "plots"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import warnings
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 
 class GranfitError(Exception):
@@ -51,3 +52,16 @@ def missing_extra(purpose: str, extra: str) -> GranfitError:
         f"{purpose} needs the '{extra}' extra. In the folder that you installed granfit from, run: "
         f'python -m pip install ".[{extra}]"'
     )
+
+
+def matching(
+    kind: str, patterns: Iterable[str], names: Iterable[str], problems: Iterable[str] = ()
+) -> list[str]:
+    """The names that any pattern matches. A pattern that matches none is a mistake."""
+    names, found = list(names), []
+    for pattern in patterns:
+        matches = [name for name in names if name == pattern or fnmatchcase(name, pattern)]
+        if not matches:
+            raise GranfitError(" ".join([unknown(kind, pattern, names), *problems]))
+        found += matches
+    return list(dict.fromkeys(found))

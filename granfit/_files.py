@@ -16,6 +16,7 @@ from granfit._errors import GranfitError
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the corpus inside the package; a checkout keeps it beside it.
 BUNDLED = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
+RECONSTRUCTED = BUNDLED / "datasets" / "reconstructed"
 
 
 def digest(*parts: bytes | str) -> str:
@@ -39,7 +40,11 @@ def files_under(pattern: str, *folders: Path) -> list[Path]:
 
 
 def dataset_files(workspace: Path) -> list[Path]:
-    return files_under("*.parquet", BUNDLED / "datasets" / "reconstructed", workspace / "datasets")
+    return files_under("*.parquet", RECONSTRUCTED, workspace / "datasets")
+
+
+def published_files(workspace: Path) -> list[Path]:
+    return files_under("*.toml", BUNDLED / "datasets" / "published", workspace / "datasets" / "published")
 
 
 def model_files(workspace: Path | None) -> list[Path]:

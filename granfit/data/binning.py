@@ -15,7 +15,9 @@ def bin_means(*columns: NDArray[np.float64], bins: int = MOST_BINS) -> list[NDAr
     if count <= bins:
         return list(columns)
     # Length is measured between block means, or noise would pass for distance.
-    starts = np.unique(np.linspace(0, count, min(max(count // 8, 2 * bins), 8 * bins), endpoint=False).astype(int))
+    starts = np.unique(
+        np.linspace(0, count, min(max(count // 8, 2 * bins), 8 * bins), endpoint=False).astype(int)
+    )
     sizes = np.diff(starts, append=count)
     blocks = np.array([np.add.reduceat(column, starts) / sizes / (np.ptp(column) or 1) for column in columns])
     distance = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(blocks), axis=0))])

@@ -46,7 +46,7 @@ class Grading:
             "d63_2_mm": d63,
             "d_max_mm": self.d_max,
             "cu": d60 / d10 if d10 and d60 else None,
-            "fines_content": None if np.isnan(fines) else fines,
+            "fines_passing": None if np.isnan(fines) else fines,
         }
 
 

@@ -111,4 +111,7 @@ def _modulus_turns(stress: Array, void_ratio: Array) -> tuple[float | None, floa
     peak = int(log_modulus[:trough].argmax())
     rose_before = log_modulus[peak] - log_modulus[: peak + 1].min() > _PROMINENCE
     rose_after = log_modulus[trough:].max() - log_modulus[trough] > _PROMINENCE
-    return (float(10 ** level[peak]) if rose_before else None, float(10 ** level[trough]) if rose_after else None)
+    return (
+        float(10 ** level[peak]) if rose_before else None,
+        float(10 ** level[trough]) if rose_after else None,
+    )

@@ -91,6 +91,10 @@ class Specimen(Declared):
     sieved_after_kpa: Annotated[float, Field(ge=0)] | None = None
     work_kpa: Annotated[float, Field(ge=0)] | None = None
     note: str | None = None
+    source_file: str | None = None
+    source_rows: (
+        Annotated[str, StringConstraints(pattern=r"^\d{1,7}(-\d{1,7})?(,\d{1,7}(-\d{1,7})?)*$")] | None
+    ) = None
 
 
 class Description(Declared):
@@ -121,3 +125,4 @@ class Metadata(Description):
     """A dataset's description, with the facts of its tests."""
 
     tests: dict[str, Specimen] = Field(default_factory=dict)
+    import_warnings: tuple[str, ...] = ()

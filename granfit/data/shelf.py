@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from granfit._errors import GranfitError, unknown
-from granfit._files import dataset_files, digest
+from granfit._files import RECONSTRUCTED, dataset_files, digest
 from granfit.data import parquet
 from granfit.data.dataset import Dataset
 from granfit.data.metadata import Metadata
@@ -19,6 +19,10 @@ class DatasetFile:
     path: Path
     metadata: Metadata
     fingerprint: str
+
+    @property
+    def bundled(self) -> bool:
+        return self.path.is_relative_to(RECONSTRUCTED)
 
     def content(self) -> bytes:
         content = parquet.read_bytes(self.path)

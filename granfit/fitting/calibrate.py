@@ -95,6 +95,14 @@ def _solve(problem: Problem, fit: Fit) -> None:
     fit.n_points, fit.n_parameters = len(points), len(z)
     vars(fit).update(statistics.goodness(points, predicted, misfit, len(z)))
     fit.errors = statistics.errors_by_quantity(points, predicted)
+    fit._points = {
+        "test_id": np.array(points.test_ids, dtype=object)[points.test],
+        "abscissa": np.full(len(points), points.abscissa, dtype=object),
+        "x": points.x,
+        "quantity": points.quantity.astype(object),
+        "observed": points.observed,
+        "predicted": predicted,
+    }
     left_out = leave_one_out(problem, z) if settings.holdout else None
     if left_out and isfinite(left_out[1]):
         fit.holdout_rmse = left_out[1]
@@ -105,19 +113,13 @@ def _solve(problem: Problem, fit: Fit) -> None:
         "below_crushing": not problem.crushes and any(law.parameters[n].crushing for n in problem.shared),
         "systematic_residuals": statistics.systematic(points, misfit),
         "holdout_failed": left_out and fit.holdout_rmse is None,
-        "own_reconstruction": points.metadata.generating_model in {law.name, law.special_case_of or law.name},
+        "own_reconstruction": points.metadata.generating_model in {law.name, law.part_of or law.name},
     }
     fit.flags = tuple(dict.fromkeys([*points.flags, *(flag for flag, applies in raised.items() if applies)]))
-    fit._points = {
-        "test_id": np.array(points.test_ids, dtype=object)[points.test],
-        "abscissa": np.full(len(points), points.abscissa, dtype=object),
-        "x": points.x,
-        "quantity": points.quantity.astype(object),
-        "observed": points.observed,
-        "predicted": predicted,
-    }
     arrays = (points.x, points.observed, problem.weights)
-    fit._comparison = digest(law.family, f"{settings.loss} {settings.loss_scale}", *(a.tobytes() for a in arrays))
+    fit._comparison = digest(
+        law.family, f"{settings.loss} {settings.loss_scale}", *(a.tobytes() for a in arrays)
+    )
 
 
 def _estimate(problem: Problem, z: Array, refits: Array | None, fit: Fit) -> None:
@@ -132,8 +134,7 @@ def _estimate(problem: Problem, z: Array, refits: Array | None, fit: Fit) -> Non
     fit.interval_method = method if method != "auto" else "covariance" if refits is None else "jackknife"
     estimator = Estimator(problem, z, spreads, profiled)
     for estimate in estimator.estimates():
-        own = estimate.test_id and len(problem.points.test_ids) > 1
-        fit.parameters[f"{estimate.name}[{estimate.test_id}]" if own else estimate.name] = estimate
+        fit._add(estimate)
     fit.correlations = uncertainty.correlations(problem, z, spreads[-1])
     points = problem.points
     fit._prediction = estimator.for_prediction() | {

@@ -41,7 +41,13 @@ class Estimator:
     def estimates(self) -> Iterator[Estimate]:
         problem, law = self.problem, self.problem.law
         for name, parameter in law.parameters.items():
-            role = "fixed" if name in problem.held else "constrained" if name in problem.constraints else "fitted"
+            role = (
+                "fixed"
+                if name in problem.held
+                else "constrained"
+                if name in problem.constraints
+                else "fitted"
+            )
             yield from self._rows(name, role, self.values[name], [name], parameter.log)
         for name in law.inputs:
             yield from self._rows(name, "input", self.values[name], [name], False)
@@ -74,7 +80,11 @@ class Estimator:
             low, high = self.profiled.get(name, (low, high))
             lower, upper = problem.bounds.get(name, (0 if log else -inf, inf))
             doubt = self._doubt(varying, low, high, not lower < low <= high < upper)
-            error = float(stderr[column]) * (value if log else 1) if stderr[column] < 1e6 * max(abs(value), 1) else None
+            error = (
+                float(stderr[column]) * (value if log else 1)
+                if stderr[column] < 1e6 * max(abs(value), 1)
+                else None
+            )
             ends = [float(end) if abs(end) < 1e100 else None for end in (max(low, lower), min(high, upper))]
             yield Estimate(name, test_id, role, value, unit, error, ends[0], ends[1], doubt is None, doubt)
 
@@ -106,8 +116,12 @@ class Estimator:
 
     def for_prediction(self) -> dict[str, Any]:
         """The shared arguments at each position, from which a prediction can build its own interval."""
-        shared = [name for name in self.problem.law.arguments if name not in self.per_test and name in self.values]
+        shared = [
+            name for name in self.problem.law.arguments if name not in self.per_test and name in self.values
+        ]
         return {
-            "values": {name: np.broadcast_to(self.values[name], self.shape)[:, 0].tolist() for name in shared},
+            "values": {
+                name: np.broadcast_to(self.values[name], self.shape)[:, 0].tolist() for name in shared
+            },
             "weights": [(spread.weights * spread.t).tolist() for spread in self.spreads],
         }

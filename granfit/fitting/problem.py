@@ -62,7 +62,9 @@ class Problem:
         self.weights = self._weights()
         self._x = points.x * points.x_factor
         self._membership = points.test == np.arange(len(points.test_ids))[:, None]
-        self._moves = np.zeros((1 + len(self.shared) + self.fits_e0 * (1 + bool(self.loosest)), len(self.names)))
+        self._moves = np.zeros(
+            (1 + len(self.shared) + self.fits_e0 * (1 + bool(self.loosest)), len(self.names))
+        )
         self._moves[1 : 1 + len(self.shared), : len(self.shared)] = np.eye(len(self.shared))
         self._moves[1 + len(self.shared) :, len(self.shared) :] = 1
 
@@ -72,7 +74,12 @@ class Problem:
             if name in self.settings.free or name in self.settings.constraints:
                 continue
             one_density = term.one_density if term.one_density is None or self.points.one_density else None
-            options = (self.settings.fixed.get(name), term.fixed, one_density, None if self.crushes else term.uncrushed)
+            options = (
+                self.settings.fixed.get(name),
+                term.fixed,
+                one_density,
+                None if self.crushes else term.uncrushed,
+            )
             if (value := next((option for option in options if option is not None), None)) is not None:
                 held[name] = float(value)
                 require_within(self.law, name, held[name], self.bounds[name])
@@ -109,7 +116,9 @@ class Problem:
     def values(self, z: Array, tests: Array = None) -> dict[str, Array]:
         """The law's arguments: a column for each shared one, and a column a test for e0."""
         natural = self.natural(z)
-        values = {name: natural[:, column : column + 1] for column, name in enumerate(self.shared)} | self.held
+        values = {
+            name: natural[:, column : column + 1] for column, name in enumerate(self.shared)
+        } | self.held
         if self.fits_e0:
             values["e0"] = natural[:, len(self.shared) :]
         for name, constraint in self.constraints.items():
@@ -173,7 +182,9 @@ class Problem:
         width = moves.shape[1]
         if sample is not WHOLE:
             sample = sample.rows(np.arange(count).repeat(width))
-        stack = self.residuals((z[:, None] + moves).reshape(count * width, -1), sample).reshape(count, width, -1)
+        stack = self.residuals((z[:, None] + moves).reshape(count * width, -1), sample).reshape(
+            count, width, -1
+        )
         change = stack[:, 1:] - stack[:, :1]
         if self.fits_e0 and (with_reference or len(self._membership) > 1):
             own = change[:, shared : shared + 1] * self._membership

@@ -16,6 +16,7 @@ FLAGS = {
     "holdout_failed": "The model could not predict one of the tests that were left out.",
     "short_of_critical_state": "Some tests ended before they reached the critical state.",
     "held_undetermined": "A parameter is held at a value that another fit did not determine.",
+    "outdated": "The model's file has changed since this fit. Run again to renew it.",
     "own_reconstruction": "These curves were computed from this model, so the fit is no evidence for it.",
 }
 
@@ -68,6 +69,12 @@ class Fit:
     # Equal for fits that may be ranked against each other.
     _comparison: str | None = None
     _prediction: dict[str, Any] = field(default_factory=dict)
+    # The registered model, where `model` is a study's label.
+    _base_model: str | None = None
+
+    def _add(self, estimate: Estimate) -> None:
+        own = estimate.test_id and len(set(self._points["test_id"])) > 1
+        self.parameters[f"{estimate.name}[{estimate.test_id}]" if own else estimate.name] = estimate
 
     @property
     def values(self) -> dict[str, float]:

@@ -127,7 +127,7 @@ def _guesses(problem: Problem, base: Array) -> Array:
         return np.empty((0, len(base)))
     points = problem.points
     data = {"x": points.x * points.x_factor, "observed": points.observed, "test": points.test}
-    guessed = call_with(problem.law.guess, data)
+    guessed = call_with(problem.law.guess, problem.inputs | data)
     plain = problem.natural(base)
     rows = [
         [guess.get(name, default) for name, default in zip(problem.names, plain, strict=True)]

@@ -53,7 +53,9 @@ def check_settings(law: Law, settings: Settings) -> None:
     if settings.procedure == "staged" and not law.staged:
         raise GranfitError(f"{law.name} has no staged procedure. Use procedure = 'joint' for it.")
     if settings.procedure == "staged" and settings.intervals == "profile":
-        raise GranfitError("A staged fit has no likelihood to profile. Use intervals = 'bootstrap' or 'auto'.")
+        raise GranfitError(
+            "A staged fit has no likelihood to profile. Use intervals = 'bootstrap' or 'auto'."
+        )
     kind = f"parameter of {law.name}"
     for name in (*settings.free, *settings.bounds, *settings.constraints):
         choose(kind, name, law.parameters)

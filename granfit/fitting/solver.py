@@ -57,7 +57,9 @@ def _descend(problem: Problem, start: Array, sample: Sample, free: Array, race: 
             if not going.any():
                 return best, best_cost
             state = (rows, z, cost, gradient, curvature, damping, earlier, scale, free)
-            rows, z, cost, gradient, curvature, damping, earlier, scale, free = (part[going] for part in state)
+            rows, z, cost, gradient, curvature, damping, earlier, scale, free = (
+                part[going] for part in state
+            )
             sample = sample if sample is WHOLE else sample.rows(going)
 
         # Remembering past curvature keeps a parameter from running off where the law stops feeling it.
@@ -81,13 +83,21 @@ def _descend(problem: Problem, start: Array, sample: Sample, free: Array, race: 
         better = (gain > 0) & np.isfinite(new_curvature).all(axis=(1, 2))
         slight = tolerance * cost + _ROUNDING
         going = ~((np.abs(expected) <= slight) & ~(gain > slight)) & (damping < 1e8)
-        factor = np.where(better, np.where(gain > 0.7 * expected, 0.15, np.where(gain > 0.25 * expected, 0.7, 2)), 6)
+        factor = np.where(
+            better, np.where(gain > 0.7 * expected, 0.15, np.where(gain > 0.25 * expected, 0.7, 2)), 6
+        )
         damping = np.maximum(damping * factor, 1e-13)
         if better.all():
             z, cost, gradient, curvature = trial, new_cost, new_gradient, new_curvature
         else:
-            z, gradient = np.where(better[:, None], trial, z), np.where(better[:, None], new_gradient, gradient)
-            cost, curvature = np.where(better, new_cost, cost), np.where(better[:, None, None], new_curvature, curvature)
+            z, gradient = (
+                np.where(better[:, None], trial, z),
+                np.where(better[:, None], new_gradient, gradient),
+            )
+            cost, curvature = (
+                np.where(better, new_cost, cost),
+                np.where(better[:, None, None], new_curvature, curvature),
+            )
         if iteration % 8 == 0:
             progress, earlier = earlier - cost, cost
             going &= progress > 1e3 * slight

@@ -49,7 +49,9 @@ def linearize(problem: Problem, z: Array) -> Linearized:
         directions[np.ix_(felt, felt)] = axes / norms[felt]
         deviations[felt] = np.sqrt(variance) / np.maximum(singular, 1e-12)
     shrink = 1e-6 / np.abs(directions).max(axis=1)
-    spread = Spread(z + directions * shrink[:, None], deviations / shrink, _student(max(freedom * share, min(freedom, 3))))
+    spread = Spread(
+        z + directions * shrink[:, None], deviations / shrink, _student(max(freedom * share, min(freedom, 3)))
+    )
     return Linearized(spread, variance, np.linalg.norm(directions * deviations[:, None], axis=0))
 
 
@@ -71,7 +73,10 @@ def bootstrap(problem: Problem, z: Array, linear: Linearized) -> Spread:
         block = int(np.ceil(np.sqrt(size)))
         starts = random.integers(size, size=(_RESAMPLES, size // block + 1, 1))
         picks = ((starts + np.arange(block)) % size).reshape(_RESAMPLES, -1)[:, :size]
-        counts, shift = np.ones((_RESAMPLES, count)), (error * problem.weights)[picks] / problem.weights - error
+        counts, shift = (
+            np.ones((_RESAMPLES, count)),
+            (error * problem.weights)[picks] / problem.weights - error,
+        )
         inflation, t = size / (size - len(z)), linear.spread.t
     refits = refit(problem, z, counts, shift)
     return Spread(refits, np.full(len(refits), np.sqrt(inflation / len(refits))), t)
@@ -85,14 +90,18 @@ def profile(problem: Problem, z: Array, linear: Linearized) -> dict[str, tuple[f
         ends = []
         for sign, bound in ((-1, problem.lower[column]), (1, problem.upper[column])):
             room = abs(bound - z[column])
-            offsets = np.append(np.minimum(_PROFILE_STEPS * min(t * linear.stderr[column], room / 5), room), room)
+            offsets = np.append(
+                np.minimum(_PROFILE_STEPS * min(t * linear.stderr[column], room / 5), room), room
+            )
             starts = np.tile(z, (len(offsets), 1))
             starts[:, column] += sign * offsets
             cost = refine(problem, starts, free=np.arange(len(z)) != column)[1]
             rise = np.append(0, np.sqrt(np.clip(cost - least, 0, 1e30) / linear.variance))
             past = int(np.argmax(rise > t))
             span = slice(past - 1, past + 1)
-            ends.append(z[column] + sign * np.interp(t, rise[span], np.append(0, offsets)[span]) if past else bound)
+            ends.append(
+                z[column] + sign * np.interp(t, rise[span], np.append(0, offsets)[span]) if past else bound
+            )
         limits[name] = (np.exp(ends[0]), np.exp(ends[1])) if problem.log[column] else (ends[0], ends[1])
     return limits
 

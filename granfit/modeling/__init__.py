@@ -12,6 +12,7 @@ from granfit.modeling.families import (
 )
 from granfit.modeling.numerics import compiled, find_root
 from granfit.modeling.terms import MPA, P_R, Array, Check, Derived, Input, Parameter, Stage
+from granfit.modeling.triaxial import triaxial_model
 
 __all__ = [
     "MPA",
@@ -31,5 +32,6 @@ __all__ = [
     "mixture_model",
     "packing_model",
     "strength_model",
+    "triaxial_model",
     "unloading_model",
 ]

@@ -61,7 +61,9 @@ def load(file: ModelFile) -> tuple[Law, ...]:
     try:
         exec(compile(file.text, file.path, "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as error:
-        raise GranfitError(f"The model file {describe_failure(error, file.path)} Mend or remove it.") from None
+        raise GranfitError(
+            f"The model file {describe_failure(error, file.path)} Mend or remove it."
+        ) from None
     laws = tuple(dict.fromkeys(v for v in vars(module).values() if isinstance(v, Law) and v.file is None))
     if not laws:
         raise GranfitError(

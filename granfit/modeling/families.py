@@ -15,7 +15,9 @@ _NOT_OPTIONS = ("name", "family", "function", "terms", "file")
 
 
 class Declare(Protocol):
-    def __call__(self, name: str, /, *, source: str, **declared: Any) -> Callable[[Callable[..., Any]], Law]: ...
+    def __call__(
+        self, name: str, /, *, source: str, **declared: Any
+    ) -> Callable[[Callable[..., Any]], Law]: ...
 
 
 def family(family_name: str, kind: type[Law] = Law, **defaults: Any) -> Declare:
@@ -26,7 +28,9 @@ def family(family_name: str, kind: type[Law] = Law, **defaults: Any) -> Declare:
         options = {choose("option", key, known): value for key, value in given.items() if key not in terms}
 
         def register(function: Callable[..., Array]) -> Law:
-            return kind(name=name, family=family_name, function=function, terms=terms, source=source, **options)
+            return kind(
+                name=name, family=family_name, function=function, terms=terms, source=source, **options
+            )
 
         return register
 

@@ -44,7 +44,7 @@ class Law:
     validity: str = ""
     choices: Sequence[str] = ()
     checked_against_original: bool = True
-    special_case_of: str | None = None
+    part_of: str | None = None
     file: ModelFile | None = field(default=None, repr=False)
 
     # The relative step of finite differences, which must stand clear of the function's own error.

@@ -23,9 +23,13 @@ class Model(lmfit.Model):
         self.units = {name: term.unit for name, term in law.terms.items()}
         self._held = {n: p.fixed for n, p in law.parameters.items() if isinstance(p.fixed, float | int)}
         for name, term in law.parameters.items():
-            middle = sqrt(term.lower * term.upper) if term.log or term.per_test else (term.lower + term.upper) / 2
+            middle = (
+                sqrt(term.lower * term.upper) if term.log or term.per_test else (term.lower + term.upper) / 2
+            )
             start = self._held.get(name, middle)
-            self.set_param_hint(name, value=start, min=term.lower, max=term.upper, vary=name not in self._held)
+            self.set_param_hint(
+                name, value=start, min=term.lower, max=term.upper, vary=name not in self._held
+            )
         for name in law.inputs:
             self.set_param_hint(name, vary=False)
 

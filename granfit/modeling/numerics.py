@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, wraps
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,22 @@ def find_root(
     return np.where(np.isnan(value), np.nan, x)
 
 
+@cache
+def prepare_helpers(function: Any) -> None:
+    """Let compiled code call the plain functions that stand beside it in its file."""
+    from numba.extending import register_jitable
+
+    for name in function.__code__.co_names:
+        helper = function.__globals__.get(name)
+        if (
+            isinstance(helper, FunctionType)
+            and helper.__globals__ is function.__globals__
+            and helper is not function
+        ):
+            prepare_helpers(helper)
+            register_jitable(error_model="numpy")(helper)
+
+
 def compiled(function: Callable[..., float]) -> Callable[..., Array]:
     """Turn a function of floats into a broadcasting one, compiled by Numba when it is first called."""
 
@@ -39,6 +56,7 @@ def compiled(function: Callable[..., float]) -> Callable[..., Array]:
     def build() -> Any:
         import numba
 
+        prepare_helpers(function)
         signature = numba.float64(*[numba.float64] * function.__code__.co_argcount)
         return numba.vectorize([signature])(function)
 

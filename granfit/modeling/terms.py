@@ -46,7 +46,9 @@ class Parameter:
         if not (isfinite(self.lower) and isfinite(self.upper) and self.lower < self.upper):
             raise GranfitError(f"Bounds must be finite with the lower first, not {self.lower}, {self.upper}.")
         if self.log and self.lower <= 0:
-            raise GranfitError(f"A parameter searched in logarithms needs a positive bound, not {self.lower}.")
+            raise GranfitError(
+                f"A parameter searched in logarithms needs a positive bound, not {self.lower}."
+            )
         for held in (self.fixed, self.one_density, self.uncrushed):
             if isinstance(held, float | int) and not self.lower <= held <= self.upper:
                 raise GranfitError(f"The held value {held} is outside {self.lower:g} to {self.upper:g}.")

@@ -24,14 +24,18 @@ SHARED: dict[str, Any] = {
     "scopes": ["series"],
     "needs_two_densities": True,
     "validity": "From zero stress into crushing, for specimens no looser than the reference.",
-    "N": Parameter(0.3, 1e3, log=True, crushing=True, doc="void ratio on the limiting curve at 1 MPa"),
+    "N": Parameter(
+        0.3, 1e3, log=True, crushing=True, unit="at 1 MPa", doc="void ratio on the limiting curve"
+    ),
     "lam": Parameter(0.002, 3, log=True, crushing=True, doc="slope of the limiting curve in ln e, ln σ"),
     "sigma_b": Parameter(
         1e3, 1e7, log=True, fixed=1e5, crushing=True, unit="kPa", doc="stress at which all curves meet"
     ),
     "e0_ref": Input("loosest_e0", doc="e0 of the reference line: in a fit, the loosest test's"),
     "sigma_s": Derived(
-        lambda e0_ref, N, lam: MPA * (N / e0_ref) ** (1 / lam), unit="kPa", doc="the reference's shifting stress"
+        lambda e0_ref, N, lam: MPA * (N / e0_ref) ** (1 / lam),
+        unit="kPa",
+        doc="the reference's shifting stress",
     ),
     "e_b": Derived(breakdown_void_ratio, doc="void ratio at σb"),
     # A specimen that starts below e_b would have to swell to meet the others.
@@ -98,12 +102,14 @@ def ecc(stress: Array, e0: Array, N: Array, lam: Array, eta: Array, e0_ref: Arra
 @compression_model(
     "ecc_simplified",
     source=SOURCE,
-    special_case_of="ecc",
+    part_of="ecc",
     latex=r"\frac{e_0 - e}{e_0 - e_b} = \frac{e_{0,ref} - e_{ref}(\sigma)}{e_{0,ref} - e_b}",
     choices=[PAST_BREAKDOWN],
     **SHARED,
     staged=[Stage("loosest", ["N", "lam"])],
-    checks=[Check(SACRAMENTO | {"e0": 0.611}, STRESSES, [0.60931, 0.59491, 0.49916, 0.35965, 0.30454], SEPARATE)],
+    checks=[
+        Check(SACRAMENTO | {"e0": 0.611}, STRESSES, [0.60931, 0.59491, 0.49916, 0.35965, 0.30454], SEPARATE)
+    ],
 )
 def ecc_simplified(stress: Array, e0: Array, N: Array, lam: Array, e0_ref: Array, sigma_b: Array) -> Array:
     """(e0 − e) / (e0 − e_b) = (e0_ref − e_ref(σ)) / (e0_ref − e_b), which is `ecc` with η = 1."""

@@ -1,8 +1,10 @@
-"""The hydrostatic compression model of Vallejos (2008), Eq. 6."""
+"""The hydrostatic compression model of Vallejos (2008): loading, its form for one test, and unloading."""
 
 import numpy as np
 
-from granfit.modeling import P_R, Array, Check, Parameter, Stage, compression_model
+from granfit.modeling import P_R, Array, Check, Derived, Parameter, Stage, compression_model, unloading_model
+
+SOURCE = "Vallejos (2008), Canadian Geotechnical Journal"
 
 
 def two_curve_starts(x: Array, observed: Array, test: Array) -> list[dict[str, float]]:
@@ -19,12 +21,14 @@ def two_curve_starts(x: Array, observed: Array, test: Array) -> list[dict[str, f
         b = (upper * e_U - lower * e_L) / (upper - lower)
         starts.append({"alpha": alpha, "b": b, "A_s": ((upper - lower) / (e_U - e_L)) ** 2 / (lam_U * lam_L)})
     # Nearly parallel curves put b far out on either side of its pole.
-    return starts + [{"alpha": alpha, "b": b, "A_s": ((1 + e_U) / (b - e_U)) ** 2 / lam_U} for b in (-0.9, 40)]
+    return starts + [
+        {"alpha": alpha, "b": b, "A_s": ((1 + e_U) / (b - e_U)) ** 2 / lam_U} for b in (-0.9, 40)
+    ]
 
 
 @compression_model(
     "vallejos",
-    source="Vallejos (2008), Hydrostatic compression model for sandy soils, Canadian Geotechnical Journal",
+    source=SOURCE + ", Eq. 6",
     latex=r"e = e_0 - \frac{1}{A_s}\left(\frac{1 + e_0}{b - e_0}\right)^2"
     r"\frac{1}{\alpha}\left(\frac{p}{p_r}\right)^\alpha",
     validity="Below the onset of crushing, between the loosest and densest calibrated states.",
@@ -53,3 +57,65 @@ def two_curve_starts(x: Array, observed: Array, test: Array) -> list[dict[str, f
 def vallejos(stress: Array, e0: Array, alpha: Array, A_s: Array, b: Array) -> Array:
     """e = e0 − ((1 + e0) / (b − e0))² (p / p_r)^α / (α A_s)."""
     return e0 - ((1 + e0) / (b - e0)) ** 2 / (alpha * A_s) * (stress / P_R) ** alpha
+
+
+@compression_model(
+    "power",
+    source=SOURCE + ", Eq. 6a; Janbu (1963)",
+    part_of="vallejos",
+    latex=r"e = e_0 - \frac{\lambda}{\alpha}\left(\frac{\sigma}{p_r}\right)^\alpha",
+    validity="One test, below the onset of crushing.",
+    scopes=["test"],
+    slope=Parameter(1e-9, 10, log=True, doc="λ, the slope of e against (σ / p_r)^α / α"),
+    alpha=Parameter(0.01, 3, log=True, doc="stress exponent"),
+    modulus_number=Derived(
+        lambda e0, slope: (1 + e0) / slope, doc="Janbu's m, in M = m p_r (σ / p_r)^(1 − α)"
+    ),
+    guess=lambda x, observed: {"alpha": 0.5, "slope": 0.5 * np.ptp(observed) / (x.max() / P_R) ** 0.5},
+    checks=[Check({"e0": 0.9, "slope": 0.01, "alpha": 0.5}, [100, 400], [0.88, 0.86], "closed form")],
+)
+def power(stress: Array, e0: Array, slope: Array, alpha: Array) -> Array:
+    """e = e0 − slope (σ / p_r)^α / α."""
+    return e0 - slope / alpha * (stress / P_R) ** alpha
+
+
+@unloading_model(
+    "vallejos_unloading",
+    source=SOURCE + ", Eq. 7",
+    part_of="vallejos",
+    latex=r"e = e_{rev} + \frac{1}{\alpha A_{ur}}\left(\frac{1 + e_0^{ur}}{b - e_0^{ur}}\right)^2"
+    r"\left[\left(\frac{p_{rev}}{p_r}\right)^\alpha - \left(\frac{p}{p_r}\right)^\alpha\right]",
+    validity="Unloading and reloading below the reversal, without hysteresis or ratcheting.",
+    choices=[
+        "`A_ur` is the paper's A_s^(u−r) / p_r.",
+        "e0_ur, the void ratio on unloading to zero, is the smallest root of Eq. 11 through the reversal.",
+    ],
+    scopes=["series"],
+    mean_stress=True,
+    A_ur=Parameter(1e-3, 1e7, log=True, doc="unloading stiffness over p_r"),
+    alpha=Parameter(0.01, 1.5, fixed="vallejos.alpha", doc="stress exponent"),
+    b=Parameter(-1, 50, fixed="vallejos.b", doc="constant of the void ratio function"),
+    checks=[
+        Check(
+            {"A_ur": 200, "alpha": 0.5, "b": 2.6, "stress_rev": 400, "e_rev": 0.78},
+            at=[0, 100, 400],
+            expect=[0.80, 0.79, 0.78],
+            source="closed form: with e0_ur = 0.8 the void ratio function is 1",
+        )
+    ],
+)
+def vallejos_unloading(
+    stress: Array, A_ur: Array, alpha: Array, b: Array, stress_rev: Array, e_rev: Array
+) -> Array:
+    """e = e_rev + ((1 + e0_ur) / (b − e0_ur))² ((p_rev / p_r)^α − (p / p_r)^α) / (α A_ur)."""
+    k = (stress_rev / P_R) ** alpha / (alpha * A_ur)
+    e0 = e_rev
+    # Eq. 11 is concave in e0, so Newton's method climbs to its smallest root, or finds that there is none.
+    for _ in range(60):
+        ratio = (1 + e0) / (b - e0)
+        slope = 1 - 2 * k * ratio * (1 + b) / (b - e0) ** 2
+        step = np.where(slope > 0, (e_rev + k * ratio**2 - e0) / slope, np.nan)
+        e0 = e0 + step
+        if not (np.abs(step) > 1e-13).any():
+            break
+    return e0 - (e0 - e_rev) * (stress / stress_rev) ** alpha

@@ -1,0 +1,3 @@
+from granfit.cli import main
+
+main()

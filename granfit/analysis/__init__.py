@@ -1,0 +1,1 @@
+"""Answers from stored results: rankings, correlations, predictions, states and breakage."""

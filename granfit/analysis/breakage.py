@@ -1,0 +1,96 @@
+"""Breakage between a soil's gradings, and ECC's ξ at the stress after which each was sieved."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from granfit._errors import GranfitError, choose, warn
+from granfit.data.columns import COMPRESSION
+from granfit.data.dataset import Dataset
+from granfit.data.gradings import Grading, breakage_indices
+from granfit.data.shelf import Shelf
+from granfit.fitting.calibrate import calibrate
+from granfit.fitting.settings import Settings
+from granfit.modeling.discovery import discover
+
+_BREAKDOWN_KPA = 1e5
+
+
+def breakage(shelf: Shelf, name: str, reference: str | None, dimension: float) -> pd.DataFrame:
+    """`name` is a grading dataset, or a soil for all of its grading datasets."""
+    if not 0 < dimension < 3:
+        raise GranfitError(f"--dimension is a fractal dimension below 3, such as 2.6, not {dimension:g}.")
+    about = [file.metadata for file in shelf.files.values()]
+    graded = [m for m in about if m.test_type == "grading"]
+    if not graded:
+        raise GranfitError("There are no gradings. Add some with `granfit import --test-type grading`.")
+    choose("grading dataset or soil", name, (key for m in graded for key in (m.id, m.soil.id)))
+    chosen = [m for m in graded if m.soil.id == name] or [m for m in graded if m.id == name]
+    tests = [
+        dataset.test(test) for dataset in (shelf[m.id].load() for m in chosen) for test in dataset.test_ids
+    ]
+    if len(tests) < 2:
+        raise GranfitError(
+            f"Breakage needs two gradings, and {name} has one. Import another with the same soil id."
+        )
+    first = _unbroken(tests, reference)
+    soil = first.metadata.soil
+    before = Grading(first._columns, soil.d_max_mm)
+    compressed = [shelf[m.id].load() for m in about if m.soil.id == soil.id and m.test_type in COMPRESSION]
+    rows = []
+    for test in (test for test in tests if test is not first):
+        ((test_id, facts),) = test.metadata.tests.items()
+        row = {"dataset_id": test.id, "test_id": test_id, "reference": first.test_ids[0]}
+        known = {"sieved_after_kpa": facts.sieved_after_kpa or np.nan, "work_kpa": facts.work_kpa or np.nan}
+        xi = (
+            _xi(compressed, test_id, facts.sieved_after_kpa)
+            if compressed and facts.sieved_after_kpa
+            else np.nan
+        )
+        rows.append(row | known | breakage_indices(before, Grading(test._columns), dimension) | {"xi": xi})
+    table = pd.DataFrame(rows)
+    if table[["hardin_br", "einav_br", "b_lambda"]].isna().to_numpy().any():
+        warn(
+            "An empty index is one that the sieves do not give. B_r needs both curves from 0.074 mm to the largest "
+            "size, and B_λ needs d63.2; all need a sieve that everything passes, or the soil's d_max_mm."
+        )
+    return table
+
+
+def _unbroken(tests: list[Dataset], reference: str | None) -> Dataset:
+    if reference is not None:
+        named = {test.id: test for test in tests[::-1]} | {test.test_ids[0]: test for test in tests[::-1]}
+        return named[choose("grading", reference, named)]
+    for test in tests:
+        (facts,) = test.metadata.tests.values()
+        if 0 in (facts.sieved_after_kpa, facts.work_kpa):
+            return test
+    warn(
+        f"No grading is marked as unbroken, so the first, {tests[0].test_ids[0]}, is taken. --reference names another."
+    )
+    return tests[0]
+
+
+def _xi(datasets: list[Dataset], test_id: str, stress: float) -> float:
+    """(e0 − e) / (e0 − e_b), which is ξ with η = 1, on the compression test that the grading belongs to."""
+    tests = [dataset.test(name) for dataset in datasets for name in dataset.test_ids]
+    peaks = [test._columns["stress_kpa"].max() for test in tests]
+    starts = [test._columns["void_ratio"][0] for test in tests]
+    candidates = (
+        [test for test in tests if test.test_ids == [test_id]],
+        [tests[int(np.argmax(peaks))]] * bool(np.ptp(starts) < 0.01),
+        [test for test, peak in zip(tests, peaks, strict=True) if abs(peak / stress - 1) < 0.05],
+    )
+    own = next((group[0] for group in candidates if len(group) == 1), None)
+    if own is None:
+        warn(f"ξ is empty for {test_id}: give the grading the name of the compression test that it followed.")
+        return np.nan
+    law = discover()["sheng"]
+    fit = calibrate(law, own, own.test_ids[0], Settings(), {})
+    loading = own.readings.query("branch == 'loading'").sort_values("stress_kpa")
+    if fit.status != "ok" or "below_crushing" in fit.flags or stress > 1.05 * loading["stress_kpa"].max():
+        warn(f"ξ is empty for {test_id}: the test {own.test_ids[0]} does not reach that stress, or crushing.")
+        return np.nan
+    e0, e_b = law(np.array([0, _BREAKDOWN_KPA]), **{name: fit.values[name] for name in law.arguments})
+    return float(min((e0 - np.interp(stress, loading["stress_kpa"], loading["void_ratio"])) / (e0 - e_b), 1))

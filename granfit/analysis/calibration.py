@@ -1,0 +1,178 @@
+"""A model's parameters for one soil, from a fit, a paper or the user, with what is known of their range."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from granfit._errors import GranfitError, choose, listed, warn
+from granfit.analysis.stored import column, find_fit, pick_study, records, require_dataset, require_model
+from granfit.database.store import Database
+from granfit.fitting.result import FLAGS, Fit
+from granfit.fitting.settings import require_within
+from granfit.modeling.discovery import Registry
+from granfit.modeling.law import Law
+from granfit.modeling.terms import Array
+
+
+@dataclass
+class Calibration:
+    """Each value is an array: the best value, and then its value at each position of the `spreads`."""
+
+    law: Law
+    origin: str
+    values: dict[str, Array] = field(default_factory=dict)
+    # For each way of judging the uncertainty, the weights that turn changes into a 95 % half-width.
+    spreads: list[Array] = field(default_factory=list)
+    scatter: float = 0.0
+    x_factor: float = 1.0
+    stress_range: tuple[float, float] | None = None
+    e0_range: tuple[float, float] | None = None
+    soil: Mapping[str, Any] = field(default_factory=dict)
+
+    def best(self) -> dict[str, float]:
+        return {name: float(np.ravel(value)[0]) for name, value in self.values.items()}
+
+    def half_width(self, results: Array) -> Array:
+        """From results in rows, one for each position. NaN if nothing is known of the uncertainty."""
+        widths, row = [], 1
+        for weights in self.spreads:
+            changes = (results[row : row + len(weights)] - results[0]) * weights[:, None]
+            widths.append(np.sqrt(np.square(changes).sum(axis=0)))
+            row += len(weights)
+        return (
+            np.hypot(np.max(widths, axis=0), 1.96 * self.scatter)
+            if widths
+            else np.full(results.shape[1], np.nan)
+        )
+
+    def require(self, *supplied_later: str) -> None:
+        if missing := [n for n in self.law.arguments if n not in self.values and n not in supplied_later]:
+            raise GranfitError(
+                f"{self.law.name} still needs {listed(missing, 20)}. Give --set NAME=VALUE for each, "
+                "or take them from --soil or --dataset."
+            )
+
+    def warn_outside(self, stresses: Array) -> None:
+        if self.stress_range:
+            low, high = self.stress_range
+            outside = stresses[(stresses > 1.001 * high) | ((stresses < 0.999 * low) & (stresses > 0))]
+            if len(outside):
+                warn(
+                    f"{listed(map('{:g}'.format, outside))} kPa is outside the calibrated stresses, "
+                    f"{low:.4g} to {high:.4g} kPa: the result is an extrapolation."
+                )
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where parameters are to come from."""
+
+    database: Database
+    registry: Registry
+    soil: str | None = None
+    dataset: str | None = None
+    test: str | None = None
+    study: str | None = None
+
+    def calibration(
+        self, model: str, given: Mapping[str, float], test_type: str | None = None
+    ) -> Calibration:
+        """A dataset's fit; a soil's published values, or else its one fit; and then the `given` values."""
+        law = self.registry.laws.get(model) or self.registry[require_model(self.database, model)]
+        if self.soil and self.dataset:
+            raise GranfitError("Give --soil or --dataset, not both.")
+        found = Calibration(law, "the values given")
+        if self.soil or self.dataset:
+            soils = {row["soil_id"]: row for row in records(self.database.frame("FROM soils ORDER BY 1"))}
+            soil_id = self.soil or require_dataset(self.database, self.dataset or "")["soil_id"]
+            soil = soils[choose("soil", soil_id, soils)]
+            published = self._published(law, model) if self.soil else None
+            found = published or _from_fit(law, self._fit(model, test_type))
+            found.soil = soil
+        for name, term in law.terms.items():
+            default = (
+                found.soil.get(law.inputs[name].fact) if name in law.inputs else getattr(term, "fixed", None)
+            )
+            if isinstance(default, float | int) and name != "fines_content":
+                found.values.setdefault(name, float(default))
+        for name, value in given.items():
+            if not np.isfinite(value):
+                raise GranfitError(f"--set {name} needs a finite number, not {value}.")
+            if parameter := law.parameters.get(choose(f"parameter of {law.name}", name, law.arguments)):
+                require_within(law, name, value, (parameter.lower, parameter.upper))
+            found.values[name] = float(value)
+        return found
+
+    def _fit(self, model: str, test_type: str | None) -> Fit:
+        dataset = self.dataset
+        if dataset is None:
+            query = """SELECT dataset_id FROM fits WHERE model = ? AND soil_id = ? AND study = ? AND status = 'ok'
+                GROUP BY dataset_id, test_type QUALIFY rank() OVER (ORDER BY test_type = ? DESC) = 1 ORDER BY 1"""
+            study = pick_study(self.database, self.study, model)
+            fitted = column(self.database, query, model, self.soil, study, test_type or "")
+            if len(fitted) != 1:
+                raise GranfitError(
+                    f"{model} was fitted to {listed(fitted)}. Choose one with --dataset."
+                    if fitted
+                    else f"The soil {self.soil} has no published or fitted {model}. Run `granfit run`, or give --set."
+                )
+            dataset = fitted[0]
+        return find_fit(self.database, model, dataset, self.test, self.study)
+
+    def _published(self, law: Law, model: str) -> Calibration | None:
+        query = "FROM published_parameters WHERE soil_id = ? AND model = ? AND value IS NOT NULL"
+        rows = records(self.database.frame(query, self.soil, model))
+        tests = list(dict.fromkeys(row["test_id"] for row in rows if row["test_id"]))
+        if len(tests) > 1 and self.test is None:
+            raise GranfitError(f"The paper has values for each test. Choose with --test: {'; '.join(tests)}.")
+        if tests and self.test is not None:
+            rows = [row for row in rows if row["test_id"] == choose("test", self.test, tests)]
+        if not rows:
+            return None
+        printed = {row["name"]: row["value"] for row in rows}
+        used = [row for row in rows if row["name"] in law.arguments]
+        for row in used:
+            if (
+                not row["evidence"]
+                and law.parameters.get(row["name"], None)
+                and law.parameters[row["name"]].fixed is None
+            ):
+                warn(f"The paper's {row['name']} is no measurement: {row['note']}")
+                break
+        loose = [row for row in used if row["plus_minus"]]
+        found = Calibration(law, f"{rows[0]['source']}, {rows[0]['test_type']}")
+        # Each printed ± moves alone: the paper gives no correlation.
+        for row in used:
+            found.values[row["name"]] = row["value"] + np.array(
+                [0, *(1e-3 * r["plus_minus"] * (r is row) for r in loose)]
+            )
+        found.spreads = [np.full(len(loose), 1e3)] if loose else []
+        if rows[0]["max_stress_kpa"]:
+            found.stress_range = (rows[0]["min_stress_kpa"] or 0, rows[0]["max_stress_kpa"])
+        densities = [printed[name] for name in ("e0", "e_oL", "e_oU") if name in printed]
+        found.e0_range = (min(densities), max(densities)) if densities else None
+        return found
+
+
+def _from_fit(law: Law, fit: Fit) -> Calibration:
+    for flag in sorted({"below_crushing", "k0_assumed", "outdated", "holdout_failed"} & set(fit.flags)):
+        warn(FLAGS[flag])
+    stored = fit._prediction
+    found = Calibration(
+        law, f"the fit to {fit.dataset_id}" + (f", test {fit.test_id}" if fit.test_id else "")
+    )
+    found.values = {
+        name: np.array(values) for name, values in stored["values"].items() if name in law.arguments
+    }
+    found.spreads = [np.array(weights) for weights in stored["weights"]]
+    found.scatter, found.x_factor = fit.holdout_rmse or fit.rmse or 0.0, stored["x_factor"]
+    found.stress_range = tuple(stored["x_range"]) if fit._points["abscissa"][0].endswith("kpa") else None
+    if densities := [estimate.value for estimate in fit.parameters.values() if estimate.name == "e0"]:
+        found.e0_range = (min(densities), max(densities))
+    if "e0" in fit.parameters:
+        found.values["e0"] = fit.parameters["e0"].value
+    return found

@@ -1,0 +1,46 @@
+"""Everything in a workspace that is unusable or suspect."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from granfit._errors import GranfitError, matching
+from granfit.data.checks import fingerprint, suspect_readings
+from granfit.data.published import read_papers
+from granfit.data.shelf import scan_datasets
+from granfit.data.soils import merge_soils
+from granfit.modeling.discovery import discover
+
+
+def check_workspace(workspace: Path, patterns: Sequence[str]) -> pd.DataFrame:
+    shelf = scan_datasets(workspace)
+    chosen = matching("dataset", patterns or ["*"], shelf.files, shelf.problems)
+    rows: list[tuple[str, str | None, str]] = []
+    if not patterns:
+        problems = (*shelf.problems, *discover(workspace).problems, *read_papers(workspace)[1])
+        rows += [("error", None, problem) for problem in problems]
+    soils = {shelf[name].metadata.soil.id for name in chosen}
+    described = [file.metadata.soil for file in shelf.files.values() if file.metadata.soil.id in soils]
+    rows += [("warning", None, conflict) for conflict in merge_soils(described)[1]]
+    seen: dict[str, tuple[str, str]] = {}
+    # The chosen datasets come last, so that each of their tests meets every other dataset's.
+    for name in sorted(shelf.files, key=chosen.__contains__):
+        if shelf[name].bundled and not (patterns and name in chosen):
+            continue
+        try:
+            dataset = shelf[name].load()
+        except GranfitError as error:
+            rows += [("error", name, str(error))] * (name in chosen)
+            continue
+        findings = [*dataset.metadata.import_warnings, *suspect_readings(dataset)]
+        for test_id, test in dataset._tests.items():
+            other, twin = seen.setdefault(fingerprint(test, dataset.metadata.test_type), (name, test_id))
+            if other != name:
+                findings.append(
+                    f"Test {test_id} has the same readings as test {twin} of {other}, and would count twice."
+                )
+        rows += [("warning", name, finding) for finding in findings if name in chosen]
+    return pd.DataFrame(rows, columns=["level", "dataset_id", "message"])

@@ -1,0 +1,65 @@
+"""Models ranked on one dataset, or across all."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from granfit._errors import GranfitError, choose, warn
+from granfit.analysis.stored import column, pick_study, require_dataset
+from granfit.database.store import Database
+from granfit.modeling.law import SCOPES
+
+
+def compare(
+    database: Database, dataset: str | None, study: str | None, scope: str | None, reconstructed: bool
+) -> pd.DataFrame:
+    scopes = [choose("scope", scope, SCOPES)] if scope else list(SCOPES)
+    study = pick_study(database, study)
+    if dataset is None:
+        return _leaderboard(database, study, scopes, reconstructed)
+    about = require_dataset(database, dataset)
+    ranks = database.frame(
+        """SELECT scope, r.test_id, rank, model, criterion, holdout_rmse, rmse, delta_aicc, akaike_weight,
+            n_parameters, dense_rank() OVER (PARTITION BY scope, r.test_id ORDER BY n_models DESC, comparison) AS contest
+        FROM ranking r LEFT JOIN (SELECT dataset_id, test_id, position FROM tests) USING (dataset_id, test_id)
+        WHERE study = ? AND dataset_id = ? ORDER BY scope, position, contest, rank, model""",
+        study,
+        dataset,
+    )
+    # A lone test's own scope holds every model that can fit it.
+    present = [s for s in (scopes if about["n_tests"] > 1 else scopes[::-1]) if (ranks["scope"] == s).any()]
+    if not present:
+        raise GranfitError(
+            f"The study {study} has no fits to rank on {dataset}. Run `granfit run --dataset {dataset}`, "
+            "or see the reasons in the view `fits`."
+        )
+    if about["provenance"] == "reconstructed":
+        warn(
+            f"{dataset} was computed from {about['generating_model']}: this ranks how well others mimic that model."
+        )
+    ranks = ranks[ranks["scope"] == present[0]].reset_index(drop=True)
+    if (ranks["contest"] > 1).any():
+        warn("Some models were fitted to other points or weights. Ranks compare only within one `contest`.")
+    return ranks
+
+
+def _leaderboard(database: Database, study: str, scopes: list[str], reconstructed: bool) -> pd.DataFrame:
+    board = database.frame(
+        """SELECT * EXCLUDE (study, with_reconstructed) FROM internal.standings
+        WHERE study = ? AND with_reconstructed = ? AND list_contains(?, scope) ORDER BY family, scope, rank, model""",
+        study,
+        reconstructed,
+        scopes,
+    )
+    if (
+        board.empty
+        and not reconstructed
+        and not column(database, "FROM datasets WHERE provenance <> 'reconstructed'")
+    ):
+        warn(
+            "There are no measured data to rank models on. Get public tests with `granfit fetch`, or add your own "
+            "with `granfit import`, then `granfit run`. --reconstructed ranks on the bundled curves instead."
+        )
+    elif board.empty:
+        warn(f"No two models of the study {study} have met on the same points. Run `granfit run` first.")
+    return board

@@ -1,0 +1,169 @@
+"""A parameter against a property of the soil, with one value for each soil."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from granfit._errors import GranfitError, choose
+from granfit.analysis.stored import column, pick_study, require_model
+from granfit.data.columns import TestType
+from granfit.database.store import Database
+
+ORIGINS = ("published", "measured", "digitized", "reconstructed")
+_CATEGORIES = ("mineralogy", "shape", "material")
+_NUMBERS = ("angularity", "d50_mm", "d_max_mm", "cu", "e_min", "e_max", "gs", "fines_content", "phi_c_deg")
+_SHUFFLES = 49_999
+_LEAST_SOILS = 4
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Correlation:
+    """`soils` has the values used. A category has `groups` in place of `rho` and its interval."""
+
+    parameter: str
+    property: str
+    soils: pd.DataFrame
+    n: int
+    conclusion: str
+    p_value: float | None = None
+    rho: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    groups: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        figures = f"n = {self.n}"
+        if self.rho is not None:
+            figures += (
+                f", Spearman's ρ = {self.rho:.2f} (95 % interval {self.ci_low:.2f} to {self.ci_high:.2f})"
+            )
+        if self.p_value is not None:
+            figures += f", permutation p = {self.p_value:.2g}"
+        return f"{self.parameter} against {self.property}: {figures}.\n{self.conclusion}"
+
+
+def soil_values(
+    database: Database,
+    parameter: str,
+    soil_property: str,
+    origins: Sequence[str],
+    test_types: Sequence[str],
+    study: str | None,
+    undetermined: bool,
+) -> pd.DataFrame:
+    """One row for each soil and origin: the median of its series values, or else of its tests'."""
+    model, dot, name = parameter.rpartition(".")
+    if not dot:
+        raise GranfitError(f"Name the parameter with its model, as in ecc.eta, not {parameter!r}.")
+    query = "SELECT name FROM model_parameters WHERE model = $1 UNION SELECT name FROM published_parameters WHERE model = $1"
+    choose(
+        f"parameter of {model}", name, column(database, f"{query} ORDER BY 1", require_model(database, model))
+    )
+    known = choose("soil property", property_name(soil_property), (*_NUMBERS, *_CATEGORIES))
+    values = database.frame(
+        f"""SELECT soil_id, material, {known} AS x, origin, string_agg(DISTINCT test_type, ', ' ORDER BY test_type) AS test_type,
+            median(value) AS value, CASE WHEN count(*) = 1 THEN min(ci_low) END AS ci_low,
+            CASE WHEN count(*) = 1 THEN max(ci_high) END AS ci_high, count(*) AS n_values, min(unit) AS unit
+        FROM (
+            FROM internal.soil_values
+            WHERE model = ? AND name = ? AND coalesce(study = ?, true) AND (trusted OR ?) AND {known} IS NOT NULL
+                AND list_contains(?, origin) AND coalesce(list_contains(?, test_type), ?)
+            QUALIFY scope = min(scope) OVER (PARTITION BY soil_id, origin)
+        ) GROUP BY ALL ORDER BY x, soil_id""",
+        model,
+        name,
+        pick_study(database, study, model),
+        undetermined,
+        [choose("origin", origin, ORIGINS) for origin in origins or ORIGINS[:3]],
+        [choose("test type", kind, get_args(TestType)) for kind in test_types or get_args(TestType)],
+        not test_types,
+    )
+    return values.drop(columns=[known], errors="ignore").rename(columns={"x": known})
+
+
+def property_name(text: str) -> str:
+    return {"d50": "d50_mm", "phi_c": "phi_c_deg"}.get(text.lower(), text.lower())
+
+
+def correlate(values: pd.DataFrame, parameter: str, soil_property: str) -> Correlation:
+    """Takes each soil's value from the first of the origins that has one."""
+    known = property_name(soil_property)
+    preference = values["origin"].map(ORIGINS.index).to_numpy()
+    soils = values.iloc[np.argsort(preference, kind="stable")].drop_duplicates("soil_id").sort_index()
+    soils = soils.reset_index(drop=True)
+    found: dict[str, Any] = {"parameter": parameter, "property": known, "soils": soils, "n": len(soils)}
+    if known in _CATEGORIES:
+        found["groups"] = (
+            soils.groupby(known)["value"].agg(n="count", median="median", min="min", max="max").reset_index()
+        )
+    if len(soils) < _LEAST_SOILS:
+        sentence = f"Nothing can be concluded from {len(soils)} soil(s) with both values: add soils, or widen --origin."
+    elif soils[known].nunique() == 1 or soils["value"].nunique() == 1:
+        sentence = f"Nothing can be concluded, because one of the two is the same for all {len(soils)} soils."
+    else:
+        figures, sentence = (_by_group if known in _CATEGORIES else _by_rank)(soils, parameter, known)
+        found |= figures
+        if (soils["origin"] == "reconstructed").any():
+            sentence = (
+                sentence.rstrip(".") + "; some values are fits to reconstructed curves, not to measurements."
+            )
+    return Correlation(**found, conclusion=sentence)
+
+
+def _permutation_p(ranks: Any, statistic: Callable[[Any], Any]) -> float:
+    """Exact up to nine soils, and from seeded shuffles beyond."""
+    if len(ranks) <= 9:
+        arrangements = np.array(list(permutations(ranks)))
+    else:
+        shuffled = np.random.default_rng(0).permuted(np.tile(ranks, (_SHUFFLES, 1)), axis=1)
+        arrangements = np.vstack([ranks, shuffled])
+    scores = statistic(arrangements)
+    return float(np.mean(scores >= scores[0] - 1e-9))
+
+
+def _centred_ranks(values: pd.Series) -> Any:
+    return values.rank().to_numpy() - (len(values) + 1) / 2
+
+
+def _by_rank(soils: pd.DataFrame, parameter: str, name: str) -> tuple[dict[str, float], str]:
+    x, y, n = _centred_ranks(soils[name]), _centred_ranks(soils["value"]), len(soils)
+    rho = float(x @ y / np.sqrt((x @ x) * (y @ y)))
+    p_value = _permutation_p(y, lambda arrangements: np.abs(arrangements @ x))
+    # Bonett and Wright's variance of Fisher's z. A perfect order is taken as half a swap short of perfect.
+    limit = 1 - 6 / (n * (n * n - 1))
+    z, half = np.arctanh(np.clip(rho, -limit, limit)), 1.96 * np.sqrt((1 + rho**2 / 2) / (n - 3))
+    low, high = min(float(np.tanh(z - half)), rho), max(float(np.tanh(z + half)), rho)
+    trend = "rise" if rho > 0 else "fall"
+    if p_value < 0.05 and low * high > 0:
+        sentence = (
+            f"{parameter} tends to {trend} with {name} across these {n} soils, which does not show a cause."
+        )
+    else:
+        sentence = (
+            f"This is inconclusive: {n} soils do not show whether {parameter} rises or falls with {name}."
+        )
+    return {"rho": rho, "p_value": p_value, "ci_low": low, "ci_high": high}, sentence
+
+
+def _by_group(soils: pd.DataFrame, parameter: str, name: str) -> tuple[dict[str, float], str]:
+    """Kruskal and Wallis's statistic, less the factors that no shuffle changes."""
+    members = pd.get_dummies(soils[name]).to_numpy(dtype=float)
+    p_value = _permutation_p(
+        _centred_ranks(soils["value"]),
+        lambda ranks: (np.square(ranks @ members) / members.sum(axis=0)).sum(axis=1),
+    )
+    if p_value < 0.05:
+        sentence = (
+            f"{parameter} differs with {name} across these {len(soils)} soils, which does not show a cause."
+        )
+    else:
+        sentence = (
+            f"This is inconclusive: {len(soils)} soils do not show that {parameter} differs with {name}."
+        )
+    return {"p_value": p_value}, sentence

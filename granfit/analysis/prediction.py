@@ -1,0 +1,206 @@
+"""Void ratio, strain and tangent modulus at any stress, from any initial state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from granfit._errors import GranfitError, warn
+from granfit.analysis.calibration import Calibration, Source
+from granfit.modeling.terms import Array
+
+
+class InitialState(NamedTuple):
+    e0: float | None
+    relative_density: float | None
+    void_ratio: float | None
+    at_stress: float | None
+
+
+def predict(
+    source: Source,
+    model: str,
+    stresses: Sequence[float],
+    state: InitialState,
+    unload_to: Sequence[float],
+    fines: Sequence[float],
+    given: Mapping[str, float],
+) -> pd.DataFrame:
+    unloading = [law for law in source.registry.laws.values() if law.family == "unloading" and unload_to]
+    only_unloading = {
+        name for law in unloading for name in law.parameters if law.parameters[name].fixed is None
+    }
+    found = source.calibration(model, {n: v for n, v in given.items() if n not in only_unloading})
+    family = found.law.family
+    if family not in ("compression", "mixture", "packing"):
+        mend = (
+            "Use `granfit simulate`." if family == "triaxial" else "Use --unload-to with its loading model."
+        )
+        mend = mend if family in ("triaxial", "unloading") else "Evaluate it with granfit.get_model."
+        raise GranfitError(
+            f"{model} is a {family} model, and predict takes compression and mixture models. {mend}"
+        )
+    if (family == "compression") == bool(fines):
+        raise GranfitError(f"{model} takes no --fines." if fines else f"{model} needs --fines, such as 0.2.")
+    if family != "compression" and (unload_to or any(part is not None for part in state)):
+        raise GranfitError(
+            f"{model} gives the initial state itself, and has no unloading. Leave those options out."
+        )
+    shares = _numbers("--fines", fines, 1)
+    with np.errstate(all="ignore"):
+        if family == "packing":
+            found.require()
+            table = pd.DataFrame({"fines_content": shares, **_interval(found, _evaluate(found, shares))})
+        elif not len(stresses):
+            raise GranfitError("Give the stresses in kPa, as in --stress 100,1000,10000.")
+        elif family == "mixture":
+            found.require("fines_content")
+            parts = [_loading(found, _numbers("--stress", stresses), fines_content=share) for share in shares]
+            table = (
+                pd.concat(parts, keys=shares, names=["fines_content"]).reset_index(0).reset_index(drop=True)
+            )
+        else:
+            found.require("e0")
+            e0 = _initial_void_ratio(found, state)
+            table = _loading(found, _numbers("--stress", stresses), e0=e0)
+            if unload_to:
+                name = next((law.name for law in unloading if law.part_of == found.law.name), None)
+                if name is None:
+                    raise GranfitError(f"{model} does not describe unloading. `vallejos` does.")
+                back = source.calibration(name, {n: v for n, v in given.items() if n in only_unloading})
+                rows = _unloading(
+                    found, back, e0, max(stresses), _numbers("--unload-to", unload_to, max(stresses))
+                )
+                table = pd.concat([table, rows], ignore_index=True)
+    if not (table["void_ratio"] > 0).all():
+        warn(
+            "The model gives no positive void ratio for some rows, which are left empty: it does not hold there."
+        )
+        results = [name for name in table if name not in ("stress_kpa", "branch", "fines_content")]
+        table.loc[~(table["void_ratio"] > 0), results] = np.nan
+    if not found.spreads:
+        warn("There is no interval: no uncertainty is known for these parameters.")
+    table.attrs["origin"] = found.origin
+    return table
+
+
+def _numbers(option: str, values: Sequence[float], most: float = np.inf) -> Array:
+    array = np.array(values, dtype=float)
+    if not ((array >= 0) & (array <= most) & np.isfinite(array)).all():
+        limit = f"from 0 to {most:g}" if np.isfinite(most) else "of 0 or more (compression is positive)"
+        raise GranfitError(f"{option} takes numbers {limit}.")
+    return array
+
+
+def _evaluate(found: Calibration, x: Array, **more: Array) -> Array:
+    """A row for the best values, and one for each position of the spreads."""
+    values = {name: np.reshape(value, (-1, 1)) for name, value in (found.values | more).items()}
+    rows = 1 + sum(map(len, found.spreads))
+    result = found.law(np.asarray(x) * found.x_factor, **values)
+    return np.broadcast_to(result, (max(rows, len(result)), np.size(x)))
+
+
+def _interval(found: Calibration, results: Array, more: Array = 0.0) -> dict[str, Array]:
+    half = np.hypot(found.half_width(results), more)
+    return {
+        "void_ratio": results[0],
+        "void_ratio_low": np.maximum(results[0] - half, 0),
+        "void_ratio_high": results[0] + half,
+    }
+
+
+def _rows(
+    branch: str, stress: Array, void_ratio: dict[str, Array], e0: float, curve: Callable[[Array], Array]
+) -> pd.DataFrame:
+    step = 1e-5 * stress
+    slope = (curve(stress + step) - curve(stress - step)) / (2 * step)
+    # Strain is on the initial height, so the modulus is too.
+    strain, modulus = (
+        (e0 - void_ratio["void_ratio"]) / (1 + e0),
+        np.where(slope < 0, -(1 + e0) / slope, np.nan),
+    )
+    return pd.DataFrame(
+        {"stress_kpa": stress, "branch": branch, **void_ratio, "strain": strain, "modulus_kpa": modulus}
+    )
+
+
+def _loading(found: Calibration, stress: Array, **more: Array) -> pd.DataFrame:
+    found.warn_outside(stress)
+    e0 = _evaluate(found, np.zeros(1), **more)[0, 0]
+    void_ratio = _interval(found, _evaluate(found, stress, **more))
+    return _rows("loading", stress, void_ratio, e0, lambda x: _evaluate(found, x, **more)[0])
+
+
+def _unloading(
+    loading: Calibration, back: Calibration, e0: Array, peak: float, stress: Array
+) -> pd.DataFrame:
+    at_peak = _evaluate(loading, np.array([peak]), e0=e0)
+    for name in back.law.parameters.keys() & loading.values.keys():
+        back.values[name] = loading.best()[name]
+    back.x_factor = loading.x_factor
+    back.values |= {"stress_rev": peak * back.x_factor, "e_rev": at_peak[0, 0]}
+    back.require()
+    void_ratio = _interval(back, _evaluate(back, stress), loading.half_width(at_peak))
+    return _rows("unloading", stress, void_ratio, np.ravel(e0)[0], lambda x: _evaluate(back, x)[0])
+
+
+def _initial_void_ratio(found: Calibration, state: InitialState) -> Array:
+    stated = [part for part in state[:3] if part is not None]
+    if (
+        len(stated) > 1
+        or (not stated and "e0" not in found.values)
+        or (state.void_ratio is None) != (state.at_stress is None)
+    ):
+        raise GranfitError(
+            "Give one initial state: --e0 E, --relative-density DR, or --void-ratio E with --at-stress KPA."
+        )
+    e0 = stated[0] if stated else found.values["e0"]
+    if state.relative_density is not None:
+        e_min, e_max = (found.soil.get(name) or found.best().get(name) for name in ("e_min", "e_max"))
+        if not (e_min and e_max):
+            raise GranfitError(
+                "A relative density needs the soil's e_min and e_max, which are not known. Give --e0."
+            )
+        if not -0.5 <= state.relative_density <= 1.5:
+            raise GranfitError("--relative-density is a fraction: give 0.6 for 60 %.")
+        e0 = e_max - state.relative_density * (e_max - e_min)
+    if not 0 < np.ravel(e0)[0] < np.inf:
+        raise GranfitError(f"A void ratio must be positive, not {np.ravel(e0)[0]:g}.")
+    if state.at_stress is not None:
+        e0 = _through(found, e0, _numbers("--at-stress", [state.at_stress]))
+    best = np.ravel(e0)[0]
+    if found.e0_range and not found.e0_range[0] - 0.005 <= best <= found.e0_range[1] + 0.005:
+        low, high = found.e0_range
+        warn(
+            f"e0 = {best:.3f} is outside the calibrated densities, {low:.3f} to {high:.3f}: the result is an extrapolation."
+        )
+    for name, term in found.law.inputs.items():
+        if term.fact == "loosest_e0" and best > found.best()[name] + 1e-9:
+            warn(
+                f"e0 is looser than the reference ({name} = {found.best()[name]:.3f}), so the curve can jump at zero stress."
+            )
+    return e0
+
+
+def _through(found: Calibration, void_ratio: float, stress: Array) -> Array:
+    """For each position, the smallest e0 whose curve passes through the state."""
+
+    def excess(e0: Array) -> Array:
+        return _evaluate(found, stress, e0=e0)[:, 0] - void_ratio
+
+    grid = void_ratio + np.append(0, np.geomspace(1e-4, 3, 150))
+    reached = np.array([excess(e0) >= 0 for e0 in grid])
+    if not reached[:, 0].any():
+        raise GranfitError(
+            f"No curve of {found.law.name} is as loose as e = {void_ratio:g} at {stress[0]:g} kPa. Check both."
+        )
+    first = reached.argmax(axis=0)
+    low, high = grid[np.maximum(first - 1, 0)], np.where(reached.any(axis=0), grid[first], np.nan)
+    for _ in range(50):
+        middle = (low + high) / 2
+        above = excess(middle) >= 0
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return high

@@ -1,0 +1,109 @@
+"""Find a stored fit, and rebuild it as a `Fit`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from granfit._errors import GranfitError, choose, listed
+from granfit.database.store import Database
+from granfit.fitting.result import Estimate, Fit
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows as dictionaries, with None for NULL."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def column(database: Database, query: str, *values: Any) -> list[Any]:
+    with database.answering(query, values) as result:
+        return [row[0] for row in result.fetchall()]
+
+
+def pick_study(database: Database, study: str | None, model: str | None = None) -> str:
+    """The study that was named; else `default`, or the only one that has such fits."""
+    names = column(
+        database, "SELECT DISTINCT study FROM fits WHERE model = coalesce(?, model) ORDER BY 1", model
+    )
+    if study is not None:
+        return choose("study", study, column(database, "SELECT DISTINCT study FROM runs ORDER BY 1"))
+    if len(names) > 1 and "default" not in names:
+        raise GranfitError(f"The studies {listed(names)} all have such fits. Choose one with --study.")
+    return names[0] if len(names) == 1 else "default"
+
+
+def require_dataset(database: Database, dataset: str) -> dict[str, Any]:
+    rows = {row["dataset_id"]: row for row in records(database.frame("FROM datasets ORDER BY 1"))}
+    return rows[choose("dataset", dataset, rows)]
+
+
+def require_model(database: Database, model: str) -> str:
+    """The registered model behind a name or a study's label."""
+    query = (
+        "SELECT model, model AS base_model FROM models UNION SELECT model, base_model FROM fits ORDER BY 1"
+    )
+    bases = dict(database.frame(query).to_numpy())
+    return bases[choose("model", model, bases)]
+
+
+def find_fit(database: Database, model: str, dataset: str, test: str | None, study: str | None) -> Fit:
+    """The series' fit, or one test's."""
+    require_dataset(database, dataset)
+    require_model(database, model)
+    tests = column(database, "SELECT test_id FROM tests WHERE dataset_id = ? ORDER BY position", dataset)
+    query = "FROM fits WHERE model = ? AND dataset_id = ? AND study = ? ORDER BY scope"
+    rows = records(database.frame(query, model, dataset, pick_study(database, study, model)))
+    if not rows:
+        raise GranfitError(
+            f"{model} has not been fitted to {dataset}. Run `granfit run --dataset {dataset}` first."
+        )
+    wanted = (
+        [choose("test", test, tests)] if test is not None else [None, *(tests if len(tests) == 1 else [])]
+    )
+    matches = [row for row in rows if row["test_id"] in wanted]
+    if not matches:
+        mend = "Leave out --test" if test else f"Choose one with --test: {listed(tests)}"
+        raise GranfitError(
+            f"{model} was fitted to {'the whole series' if test else 'single tests'} of {dataset}. {mend}."
+        )
+    if matches[0]["status"] != "ok":
+        raise GranfitError(
+            f"{model} on {dataset} has the status {matches[0]['status']}: {matches[0]['reason']}"
+        )
+    return load_fits(database, [matches[0]["fit_id"]])[0]
+
+
+def load_fits(database: Database, fit_ids: Sequence[str]) -> list[Fit]:
+    among = "WHERE fit_id IN (SELECT unnest(?))"
+    queries = {
+        "fit": f"SELECT f.*, i.prediction FROM fits f JOIN internal.fit i USING (fit_id) {among}",
+        "estimate": f"FROM internal.estimate {among} ORDER BY rowid",
+        "correlation": f"FROM internal.correlation {among}",
+        "error": f"FROM internal.error {among}",
+        "point": f"FROM internal.point {among} ORDER BY position",
+    }
+    with database.reading() as connection:
+        tables = {name: connection.execute(query, [list(fit_ids)]).df() for name, query in queries.items()}
+    fits = {}
+    for row in records(tables["fit"]):
+        fits[row["fit_id"]] = fit = Fit(**{f.name: row[f.name] for f in fields(Fit) if f.name in row})
+        fit.flags = tuple(filter(None, row["flags"].split(",")))
+        fit._prediction = json.loads(row["prediction"] or "{}")
+        fit._base_model = row["base_model"]
+
+    def rows(name: str) -> Iterator[tuple[Fit, dict[str, Any]]]:
+        return ((fits[row.pop("fit_id")], row) for row in records(tables[name]))
+
+    for fit_id, points in tables["point"].groupby("fit_id"):
+        fits[fit_id]._points = {name: points[name].to_numpy() for name in points.columns[2:]}
+    for fit, row in rows("estimate"):
+        fit._add(Estimate(**row))
+    for fit, row in rows("correlation"):
+        fit.correlations[row["name_1"], row["name_2"]] = row["correlation"]
+    for fit, row in rows("error"):
+        fit.errors[row["quantity"]] = (row["rmse"], row["relative_rmse"])
+    return [fits[fit_id] for fit_id in fit_ids]

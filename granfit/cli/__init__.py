@@ -1,0 +1,57 @@
+"""The `granfit` command. It parses, calls the public API, and prints."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from granfit._errors import GranfitError, GranfitWarning
+from granfit.cli import answers, curating, figures, running
+from granfit.cli.shared import choose_workspace, say
+
+app = typer.Typer(
+    help="Fit laws of compression, grading, critical state and crushing to laboratory tests on sand.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.callback()(choose_workspace)
+app.command("import")(curating.import_)
+for _command in (
+    *(curating.fetch, curating.check, curating.critical_state, running.datasets, running.models),
+    *(running.run, running.sql, running.export, answers.compare, answers.correlate, answers.table),
+    *(answers.predict, answers.simulate, answers.breakage, figures.plot, figures.report),
+):
+    app.command()(_command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    said: set[str] = set()
+
+    def show(message: Any, category: Any, *where: Any, **more: Any) -> None:
+        if issubclass(category, GranfitWarning) and str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {message}")
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            # A legacy console cannot show Greek letters, and a file should get them whole.
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GranfitWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="granfit")
+        except GranfitError as error:
+            say(f"Error: {error}")
+            sys.exit(1)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            say(f"Error: {error}. Check the path, its permissions and the free space.")
+            sys.exit(1)

@@ -1,0 +1,200 @@
+"""Commands that answer from stored or published parameters."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from granfit._errors import GranfitError
+from granfit._files import write_whole
+from granfit.cli.shared import (
+    Format,
+    Origins,
+    Output,
+    StudyName,
+    argument,
+    number,
+    opened,
+    option,
+    pairs,
+    print_frame,
+    say,
+)
+
+Model = Annotated[str, argument("A model, or its label in a study.", "MODEL")]
+Soil = Annotated[
+    str | None, option("Use this soil's published parameters, or else its fitted ones.", "SOIL_ID")
+]
+Dataset = Annotated[str | None, option("Use the fit to this dataset.", "ID")]
+Values = Annotated[list[str] | None, option("Set or override a parameter.", "NAME=VALUE", "--set")]
+
+
+def _values(texts: list[str] | None) -> dict[str, float]:
+    return {name: number(f"--set {name}", text) for name, text in pairs("--set", texts, "eta=0.7").items()}
+
+
+def _numbers(name: str, texts: list[str] | None) -> list[float]:
+    parts = [part.strip() for text in texts or () for part in text.split(",")]
+    if any(len(part) == 3 and part.isdigit() and part[0] == "0" for part in parts):
+        raise GranfitError(f"Commas separate the values of {name}, so write 1000, not 1,000.")
+    return [number(name, part) for part in parts]
+
+
+def compare(
+    context: typer.Context,
+    dataset: Annotated[
+        str | None, argument("A dataset. With none, the leaderboard across all.", "[DATASET]")
+    ] = None,
+    study: StudyName = None,
+    scope: Annotated[str | None, option("series or test.", "SCOPE", "--scope")] = None,
+    reconstructed: Annotated[bool, option("Count reconstructed data too.", None, "--reconstructed")] = False,
+    form: Format = None,
+    output: Output = None,
+) -> None:
+    """Rank models by hold-out error, or else by AICc."""
+    print_frame(
+        opened(context).compare(dataset, study=study, scope=scope, reconstructed=reconstructed), form, output
+    )
+
+
+def correlate(
+    context: typer.Context,
+    parameter: Annotated[str, argument("Such as ecc.eta.", "MODEL.PARAMETER")],
+    soil_property: Annotated[
+        str, argument("A column of `soils`, such as angularity or mineralogy.", "PROPERTY")
+    ],
+    origins: Origins = None,
+    test_type: Annotated[list[str] | None, option("Only values from this type of test.", "TYPE")] = None,
+    study: StudyName = None,
+    undetermined: Annotated[
+        bool, option("Use fitted values that are not determined too.", None, "--undetermined")
+    ] = False,
+    form: Format = None,
+    output: Output = None,
+) -> None:
+    """Relate a parameter to a soil property, with one value for each soil."""
+    result = opened(context).correlate(
+        parameter,
+        soil_property,
+        origins=origins or (),
+        test_types=test_type or (),
+        study=study,
+        undetermined=undetermined,
+    )
+    if output or form in ("csv", "json"):
+        figures = {"n": result.n, "rho": result.rho, "rho_low": result.ci_low, "rho_high": result.ci_high}
+        print_frame(
+            result.soils.assign(**figures, p_value=result.p_value, conclusion=result.conclusion), form, output
+        )
+        return say(result)
+    for frame in (result.soils.drop(columns=["n_values", "unit"]), result.groups):
+        if frame is not None:
+            print_frame(frame, form)
+            print()
+    print(result)
+
+
+def table(
+    context: typer.Context,
+    model: Model,
+    form: Annotated[str | None, option("markdown (the default) or latex.", "FORMAT", "--format")] = None,
+    origins: Origins = None,
+    study: StudyName = None,
+    output: Annotated[Path | None, option("Write to a .md or .tex file instead.", "FILE")] = None,
+) -> None:
+    """Print a model's parameters across soils, with their sources, for a paper."""
+    form = form or ("latex" if output and output.suffix == ".tex" else "markdown")
+    text = opened(context).parameter_table(model, format=form, origins=origins or (), study=study)
+    if output:
+        write_whole(output, text)
+    else:
+        sys.stdout.write(text)
+
+
+def predict(
+    context: typer.Context,
+    model: Model,
+    stress: Annotated[
+        list[str] | None, option("Stresses in kPa, as the calibrating test applied them.", "KPA,…")
+    ] = None,
+    soil: Soil = None,
+    dataset: Dataset = None,
+    test: Annotated[str | None, option("Use the parameters of this one test.", "NAME")] = None,
+    study: StudyName = None,
+    e0: Annotated[float | None, option("Void ratio at zero stress.", "E")] = None,
+    relative_density: Annotated[
+        float | None, option("Relative density at zero stress, a fraction.", "DR")
+    ] = None,
+    void_ratio: Annotated[float | None, option("A known void ratio, at --at-stress.", "E")] = None,
+    at_stress: Annotated[float | None, option("The stress of --void-ratio.", "KPA")] = None,
+    unload_to: Annotated[
+        list[str] | None, option("Then unload from the largest stress to these.", "KPA,…")
+    ] = None,
+    fines: Annotated[
+        list[str] | None, option("Fines contents, as fractions, for a mixture model.", "FC,…")
+    ] = None,
+    values: Values = None,
+    form: Format = None,
+    output: Output = None,
+) -> None:
+    """Predict void ratio, strain and tangent modulus, with an interval."""
+    rows = opened(context).predict(
+        model,
+        _numbers("--stress", stress),
+        soil=soil,
+        dataset=dataset,
+        test=test,
+        study=study,
+        e0=e0,
+        relative_density=relative_density,
+        void_ratio=void_ratio,
+        at_stress=at_stress,
+        unload_to=_numbers("--unload-to", unload_to),
+        fines=_numbers("--fines", fines),
+        values=_values(values),
+    )
+    print_frame(rows, form, output)
+
+
+def simulate(
+    context: typer.Context,
+    model: Model,
+    p0: Annotated[float, option("Mean effective stress at the start of shearing.", "KPA")],
+    e0: Annotated[float, option("Void ratio at zero stress.", "E")],
+    to: Annotated[float, option("Final axial strain, a fraction.", "STRAIN")],
+    undrained: Annotated[bool, option("Shear at constant volume.", None, "--undrained")] = False,
+    soil: Soil = None,
+    dataset: Dataset = None,
+    study: StudyName = None,
+    values: Values = None,
+    points: Annotated[int, option("Rows to print; 201 by default.", "N")] = 201,
+    form: Format = None,
+    output: Output = None,
+) -> None:
+    """Simulate a triaxial compression test."""
+    rows = opened(context).simulate(
+        model,
+        p0=p0,
+        e0=e0,
+        to=to,
+        undrained=undrained,
+        soil=soil,
+        dataset=dataset,
+        study=study,
+        values=_values(values),
+        points=points,
+    )
+    print_frame(rows, form, output)
+
+
+def breakage(
+    context: typer.Context,
+    name: Annotated[str, argument("A soil, or one of its grading datasets.", "SOIL_OR_DATASET")],
+    reference: Annotated[str | None, option("The unbroken grading.", "TEST")] = None,
+    dimension: Annotated[float, option("Ultimate fractal dimension; 2.6 by default.", "D")] = 2.6,
+    form: Format = None,
+    output: Output = None,
+) -> None:
+    """Compute Hardin's, Einav's and Tong's breakage indices between gradings."""
+    print_frame(opened(context).breakage(name, reference=reference, dimension=dimension), form, output)

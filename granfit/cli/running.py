@@ -1,0 +1,116 @@
+"""Commands that fit, list and query."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from granfit._errors import choose
+from granfit.cli.shared import Format, Output, argument, opened, option, print_frame, print_rows, say
+
+_MOST_FAILURES_SHOWN = 8
+
+
+def run(
+    context: typer.Context,
+    study: Annotated[
+        Path | None, argument("A study. With none, every model meets every dataset.", "[STUDY.toml]")
+    ] = None,
+    dataset: Annotated[list[str] | None, option("Only these datasets.", "GLOB")] = None,
+    model: Annotated[list[str] | None, option("Only these models or labels.", "GLOB")] = None,
+    jobs: Annotated[int | None, option("Worker processes; one for each core by default.", "N")] = None,
+    scheduler: Annotated[str | None, option("Run on this Dask scheduler.", "ADDRESS")] = None,
+    force: Annotated[bool, option("Refit what is already stored.", None, "--force")] = False,
+    timeout: Annotated[
+        float | None, option("Fail a fit that takes longer; 120 by default.", "SECONDS")
+    ] = None,
+) -> None:
+    """Fit models to datasets, and store the results."""
+    try:
+        summary = opened(context).run(
+            study,
+            datasets=dataset or (),
+            models=model or (),
+            jobs=jobs,
+            scheduler=scheduler,
+            force=force,
+            timeout_s=timeout,
+        )
+    except KeyboardInterrupt:
+        say("Interrupted. The finished fits are kept, and the next run resumes.")
+        raise typer.Exit(130) from None
+    print(summary)
+    for failure in summary.failures[:_MOST_FAILURES_SHOWN]:
+        say(failure)
+    if summary.skipped or summary.failed:
+        say(
+            "For the reasons: granfit sql \"SELECT dataset_id, model, reason FROM fits WHERE status <> 'ok'\""
+        )
+    if summary.not_stored:
+        say(f"Warning: {summary.not_stored}")
+    for problem in summary.problems:
+        say(f"Error: {problem}")
+    if summary.problems:
+        raise typer.Exit(1)
+
+
+def sql(
+    context: typer.Context,
+    query: Annotated[str, argument('DuckDB SQL. "SHOW TABLES" lists the views.', "QUERY")],
+    form: Format = None,
+    output: Output = None,
+    write: Annotated[bool, option("Allow the query to change the database.", None, "--write")] = False,
+) -> None:
+    """Query the database, read-only unless told otherwise."""
+    workspace = opened(context)
+    if output and not write:
+        return workspace.export(query, output, format=form)
+    # Rows are taken straight from DuckDB, since importing pandas would double the wait.
+    with workspace._database.answering(query, write=write) as result:
+        columns, rows = [column[0] for column in result.description or ()], result.fetchall()
+    print_rows(columns, rows, form, output)
+
+
+def export(
+    context: typer.Context,
+    view: Annotated[str, argument("A view such as `parameters`, or a query.", "VIEW")],
+    file: Annotated[Path, argument("A .csv, .json, .parquet or .xlsx file.", "FILE")],
+) -> None:
+    """Write a view to a file."""
+    opened(context).export(view, file)
+
+
+def datasets(
+    context: typer.Context,
+    dataset: Annotated[str | None, argument("A dataset, to list its tests.", "[ID]")] = None,
+    form: Format = None,
+    output: Output = None,
+) -> None:
+    """List the datasets, or the tests of one."""
+    if dataset:
+        chosen = opened(context).dataset(dataset)
+        say("\n".join([repr(chosen)[1:-1], f"Source: {chosen.metadata.source}", *chosen.metadata.notes]))
+        return print_frame(chosen.summary(), form, output)
+    table = opened(context).datasets()
+    brief = ["dataset_id", "test_type", "provenance", "n_tests", "max_stress_kpa", "soil_id"]
+    print_frame(table if output or form in ("csv", "json") else table[brief], form, output)
+
+
+def models(
+    context: typer.Context,
+    model: Annotated[str | None, argument("A model, to list its parameters.", "[NAME]")] = None,
+    form: Format = None,
+    output: Output = None,
+) -> None:
+    """List the models, or the parameters of one."""
+    workspace = opened(context)
+    table = workspace.models()
+    if model:
+        row = table.set_index("model").loc[choose("model", model, table["model"])]
+        say(f"{row['equation']}\nSource: {row['source']}")
+        return print_frame(workspace.sql("FROM model_parameters WHERE model = ?", [model]), form, output)
+    print_frame(
+        table if output or form in ("csv", "json") else table[["model", "family", "scopes", "equation"]],
+        form,
+        output,
+    )

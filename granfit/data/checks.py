@@ -1,0 +1,158 @@
+"""Readings that are possible but suspect. Each finding says where to look and what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from granfit._files import digest
+from granfit.data.columns import COLUMNS, COMPRESSION, TRIAXIAL
+from granfit.data.dataset import Dataset
+from granfit.data.metadata import Soil
+from granfit.data.rows import describe_rows, expand_rows
+
+Array = NDArray[Any]
+Test = Mapping[str, Array]
+# What is wrong, and the positions of the readings if it is not the whole test.
+Suspicions = Iterator[tuple[str, Array | None]]
+
+
+def suspect_readings(dataset: Dataset, rows: Mapping[str, Array] | None = None) -> Iterator[str]:
+    about = dataset.metadata
+    seen: dict[str, str] = {}
+    for test_id, test in dataset._tests.items():
+        stored = about.tests[test_id].source_rows
+        numbers = rows[test_id] if rows else expand_rows(stored) if stored else np.array([])
+        for problem, positions in _suspicions(test, about.test_type, about.soil):
+            if positions is None:
+                yield f"Test {test_id}: {problem}"
+            elif len(numbers) == len(test["test_id"]):
+                yield f"Test {test_id}, {describe_rows(numbers[positions])}: {problem}"
+            else:
+                yield f"Test {test_id}, {describe_rows(positions + 1, 'reading')}: {problem}"
+        if (twin := seen.setdefault(fingerprint(test, about.test_type), test_id)) != test_id:
+            yield f"Test {test_id} has the same readings as test {twin}, and would count twice. Remove one."
+
+
+def fingerprint(test: Test, test_type: str) -> str:
+    """Equal for tests whose readings agree to about seven digits."""
+    with np.errstate(over="ignore"):
+        return digest(*(test[name].astype(np.float32).tobytes() for name in COLUMNS[test_type].required))
+
+
+def strain_mismatch(void_ratio: Array, strain: Array) -> Array:
+    """Positions at which the void ratio is not what the volumetric strain beside it gives."""
+    e0 = np.median((void_ratio + strain) / np.maximum(1 - strain, 1e-6))
+    error = np.abs(void_ratio - (e0 - (1 + e0) * strain))
+    return np.flatnonzero(error > max(0.006, 0.1 * np.ptp(void_ratio)))
+
+
+def _suspicions(test: Test, test_type: str, soil: Soil) -> Suspicions:
+    if test_type == "grading":
+        yield from _grading(test)
+        return
+    yield from _density(test["void_ratio"][0], soil, starts=test_type != "critical_state")
+    stress = test["stress_kpa" if test_type in COMPRESSION else "p_kpa"]
+    if stress.max() > 2e6 or (stress.max() < 5 and len(stress) > 1):
+        yield f"the stress reaches {stress.max():.3g} kPa, which is unusual. Check its unit.", None
+    elif test_type in COMPRESSION and len(stress) > 2:
+        yield from _stiffness(test)
+    if test_type in COMPRESSION:
+        yield from _outliers(test, "void_ratio", "stress_kpa")
+        yield from _out_of_order(test)
+    elif test_type in TRIAXIAL:
+        yield from _triaxial(test, undrained=test_type == "triaxial_undrained")
+
+
+def _density(first: float, soil: Soil, starts: bool) -> Suspicions:
+    if not 0.1 <= first <= 6:
+        yield f"a void ratio of {first:.3g} is unusual for a soil. Check the column and its unit.", None
+    elif starts and soil.e_min and soil.e_max:
+        relative = (soil.e_max - first) / (soil.e_max - soil.e_min)
+        if not -0.5 <= relative <= 1.3:
+            limits = f"e_min to e_max ({soil.e_min:g} to {soil.e_max:g})"
+            yield f"it starts at e = {first:.3g}, far outside {limits}. Check e0 and the limits.", None
+
+
+def _outliers(test: Test, name: str, against: str) -> Suspicions:
+    """A reading that leaves both its neighbours the same way, by far more than the readings around it do."""
+    values, driver = test[name], test[against]
+    if len(values) < 5:
+        return
+    before, after = values[1:-1] - values[:-2], values[1:-1] - values[2:]
+    spike = np.where(before * after > 0, np.minimum(np.abs(before), np.abs(after)), 0)
+    # Where the load itself turns, the reading turns with it; but no sand swells back by half its settlement.
+    turns = (driver[1:-1] - driver[:-2]) * (driver[1:-1] - driver[2:]) > 0
+    usual = np.median(np.abs(np.diff(values))) if len(values) > 30 else 0
+    lone = (spike > max(0.1 * np.ptp(values), 10 * usual)) & (~turns | (spike > 0.5 * np.ptp(values)))
+    # An outlier's neighbour looks like a lesser one.
+    lone &= spike >= np.maximum(np.append(spike[1:], 0), np.append(0, spike[:-1]))
+    if lone.any() and lone.sum() <= max(2, len(values) // 20):
+        yield (
+            f"{name} jumps and comes back: a lone outlier. If it is a bad reading, exclude it.",
+            np.flatnonzero(lone) + 1,
+        )
+
+
+def _stiffness(test: Test) -> Suspicions:
+    stress, void_ratio = test["stress_kpa"], test["void_ratio"]
+    peak = int(stress.argmax())
+    strain = (void_ratio[0] - void_ratio[peak]) / (1 + void_ratio[0])
+    # Secant modulus over the root of stress: about 50 to 1,000 for sands, and 10 for soft clay.
+    stiffness = (stress[peak] - stress[0]) / max(strain, 1e-12) / np.sqrt(100 * stress[peak])
+    if peak == 0:
+        yield "the stress is highest at the first reading. If the order is reversed, give --sort.", None
+    elif strain <= 0:
+        yield "the void ratio does not fall under load. Check the columns and their signs.", None
+    elif not 7 <= stiffness <= 4000:
+        seen = f"{100 * strain:.3g} % strain at {stress[peak]:.4g} kPa"
+        kind = "stiff" if stiffness > 4000 else "soft"
+        yield f"{seen} is unusually {kind} for a sand. Check the units of stress and strain.", None
+
+
+def _out_of_order(test: Test) -> Suspicions:
+    """A point clicked out of order lies on the loading curve, so its void ratio comes all the way back."""
+    stress, void_ratio, loading = test["stress_kpa"], test["void_ratio"], test["branch"] == "loading"
+    steps = np.flatnonzero(test["branch"][1:] == "unloading") + 1
+    if loading.sum() < 2 or not len(steps) or len(stress) > 1000:
+        return
+    order = np.argsort(stress[loading])
+    back = (
+        np.interp(stress[steps], stress[loading][order], void_ratio[loading][order]) - void_ratio[steps - 1]
+    )
+    change = void_ratio[steps] - void_ratio[steps - 1]
+    retraced = (back > 0.01 * np.ptp(void_ratio)) & (np.abs(change - back) < 0.25 * back)
+    if retraced.sum() > len(steps) / 2:
+        advice = "If these are clicked points out of order, give --sort."
+        yield f"the unloading retraces the loading curve. {advice}", steps[retraced]
+
+
+def _triaxial(test: Test, undrained: bool) -> Suspicions:
+    p, q, volume = test["p_kpa"], test["q_kpa"], test["volumetric_strain"]
+    yield from _outliers(test, "q_kpa", "axial_strain")
+    if len(mismatch := strain_mismatch(test["void_ratio"], volume)):
+        yield "the void ratio is at odds with the volumetric strain. Check its unit and sign.", mismatch
+    ratio = np.abs(q).max() / max(p[np.abs(q).argmax()], 1e-9)
+    if not 0.1 <= ratio <= 2.7:
+        yield f"q / p is {ratio:.3g} at the peak. Check the units of both.", None
+    if undrained and np.abs(volume).max() > 0.002:
+        yield "the volume changes, though the test is undrained. Check the test type.", None
+    if undrained and len(p) > 2 and np.ptp(p - q / 3) < 0.01 * np.ptp(q):
+        yield "p − q/3 is constant, so p may be a total stress. Import the effective one.", None
+    if np.abs(test["axial_strain"]).max() < 0.003 or np.abs(volume).max() > 0.3:
+        yield "the strains are of an unusual size. Check whether they are per cent or fractions.", None
+
+
+def _grading(test: Test) -> Suspicions:
+    size, passing = test["size_mm"], test["passing"]
+    order = np.lexsort((passing, size))
+    if len(falls := np.flatnonzero(np.diff(passing[order]) < -0.02)):
+        yield (
+            "less passes a coarser sieve. Check that the column is passing, not retained.",
+            np.sort(order[falls + 1]),
+        )
+    if not 0.02 <= size.max() <= 1000:
+        yield f"the largest size is {size.max():.3g} mm. Check its unit.", None

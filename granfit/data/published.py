@@ -1,0 +1,96 @@
+"""The soils and parameters that papers print, kept as one TOML file a paper."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from granfit._errors import GranfitError
+from granfit._files import published_files
+from granfit._validation import Declared
+from granfit.data.columns import TestType
+from granfit.data.metadata import Positive, Soil, Text
+
+FORMAT_VERSION = 1
+_NUMBER = r"-?[\d,]*\.?\d+(?:e[-+]?\d+)?"
+_PRINTED = re.compile(rf"({_NUMBER})(?:/({_NUMBER}))?(?: ± ({_NUMBER}))?(?: (MPa|kPa))?")
+
+
+class Printed(Declared):
+    """A value as printed, and in granfit's unit. `evidence` is false for one that was only assumed."""
+
+    printed: Text
+    value: float | None = None
+    plus_minus: float | None = None
+    note: str | None = None
+    evidence: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, fields: Any) -> Any:
+        fields = dict(fields) if isinstance(fields, dict) else {"printed": str(fields)}
+        found = _PRINTED.fullmatch(str(fields.get("printed")))
+        if "value" in fields and "note" not in fields:
+            raise ValueError("A value that is not the printed one needs a note that says why.")
+        if not found:
+            if "note" not in fields:
+                raise ValueError("Write a number like '0.5', '1/3', '536 ± 50' or '13.8 MPa', or add a note.")
+            return fields
+        number, divisor, spread = (part and float(part.replace(",", "")) for part in found.groups()[:3])
+        factor = 1000 if found[4] == "MPa" else 1
+        value = float(f"{number * factor / (divisor or 1):.15g}")  # type: ignore[operator]
+        return {"value": value, "plus_minus": spread and spread * factor} | fields
+
+
+class ParameterSet(Declared):
+    """One row of a paper's table: a model's values for a soil, or for one `test` of it."""
+
+    model: Text
+    table: Text
+    values: dict[str, Printed]
+    test_type: TestType | None = None
+    test: str | None = None
+    relative_density: float | None = None
+    min_stress_kpa: Positive | None = None
+    max_stress_kpa: Positive | None = None
+    evidence: bool = True
+    note: str | None = None
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {name: entry.value for name, entry in self.values.items() if entry.value is not None}
+
+
+class PublishedSoil(Soil):
+    sets: tuple[ParameterSet, ...] = ()
+
+    @property
+    def soil(self) -> Soil:
+        return Soil(**{name: getattr(self, name) for name in Soil.model_fields})
+
+
+class Paper(Declared):
+    source: Text
+    soils: tuple[PublishedSoil, ...]
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len({soil.id for soil in self.soils}) < len(self.soils):
+            raise ValueError("Two soils have one id. Give each its own.")
+        return self
+
+
+def read_papers(workspace: Path) -> tuple[list[Paper], list[str]]:
+    """The bundled and the workspace's tables, and a message for each file that is not usable."""
+    papers, problems = [], []
+    for path in published_files(workspace):
+        try:
+            paper = Paper._from_toml(path, FORMAT_VERSION)
+            # A checkout used as a workspace holds a copy of the bundled tables.
+            papers += [paper] * (paper not in papers)
+        except GranfitError as error:
+            problems.append(str(error))
+    return papers, problems

@@ -1,0 +1,1 @@
+"""The DuckDB database: its schema, its views, and the one writer."""

@@ -1,0 +1,136 @@
+"""Mirror the workspace's files in the database: soils, datasets, readings, published values and models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from granfit._errors import GranfitError
+from granfit.data.columns import COMPRESSION
+from granfit.data.dataset import Dataset
+from granfit.data.gradings import Grading
+from granfit.data.measures import compression_measures
+from granfit.data.metadata import Soil
+from granfit.data.published import Paper, read_papers
+from granfit.data.shelf import scan_datasets
+from granfit.data.soils import merge_soils
+from granfit.database.schema import Connection
+from granfit.database.tables import from_columns, from_rows, insert
+from granfit.modeling.discovery import discover
+from granfit.modeling.law import Law
+
+Row = dict[str, Any]
+_OF_DATASETS = ("dataset", "test", "reading")
+
+
+def synchronize(connection: Connection, workspace: Path, afresh: bool) -> list[str]:
+    """Returns a message for each file that could not be used. Only changed datasets are read, unless `afresh`."""
+    shelf, registry = scan_datasets(workspace), discover(workspace)
+    papers, problems = read_papers(workspace)
+    stored = dict(connection.execute("SELECT dataset_id, fingerprint FROM internal.dataset").fetchall())
+    kept = [name for name, file in shelf.files.items() if stored.get(name) == file.fingerprint and not afresh]
+    if gone := sorted(stored.keys() - set(kept)):
+        for table in _OF_DATASETS:
+            connection.execute(f"DELETE FROM internal.{table} WHERE dataset_id IN (SELECT unnest(?))", [gone])
+    datasets, tests = [], []
+    for name in sorted(shelf.files.keys() - set(kept)):
+        try:
+            dataset = shelf[name].load()
+        except GranfitError as error:
+            problems.append(str(error))
+            continue
+        tests += (own := list(_test_rows(dataset)))
+        datasets.append(_dataset_row(dataset, own) | {"fingerprint": shelf[name].fingerprint})
+        _insert_readings(connection, dataset)
+    insert(connection, "dataset", from_rows(datasets))
+    insert(connection, "test", from_rows(tests))
+
+    described: list[Soil] = [soil.soil for paper in papers for soil in paper.soils]
+    soils, conflicts = merge_soils([*described, *(file.metadata.soil for file in shelf.files.values())])
+    laws = registry.laws
+    replaced = {
+        "soil": [{"soil_id": soil.pop("id"), **soil} for soil in soils],
+        "published": list(_published_rows(papers, laws)),
+        "model": [_model_row(law) for law in laws.values()],
+        "model_term": [row for law in laws.values() for row in _term_rows(law)],
+    }
+    for table, rows in replaced.items():
+        connection.execute(f"DELETE FROM internal.{table}")
+        insert(connection, table, from_rows(rows))
+    return [*shelf.problems, *registry.problems, *problems, *conflicts]
+
+
+def _dataset_row(dataset: Dataset, tests: list[Row]) -> Row:
+    about = dataset.metadata
+    stresses = [test["max_stress_kpa"] for test in tests if "max_stress_kpa" in test]
+    return about.model_dump(exclude={"id", "soil", "notes", "tests", "import_warnings"}) | {
+        "dataset_id": about.id,
+        "soil_id": about.soil.id,
+        "notes": " ".join(about.notes) or None,
+        "n_tests": len(tests),
+        "n_readings": sum(test["n_readings"] for test in tests),
+        "max_stress_kpa": max(stresses, default=None),
+    }
+
+
+def _test_rows(dataset: Dataset) -> Iterator[Row]:
+    about = dataset.metadata
+    for position, (test_id, test) in enumerate(dataset._tests.items(), 1):
+        row = {
+            "dataset_id": about.id,
+            "test_id": test_id,
+            "position": position,
+            "n_readings": len(test["test_id"]),
+        }
+        row |= about.tests[test_id].model_dump(exclude={"source_rows"})
+        if about.test_type == "grading":
+            yield row | Grading(test, about.soil.d_max_mm).measures()
+            continue
+        stress = test["stress_kpa" if about.test_type in COMPRESSION else "p_kpa"]
+        row |= {"first_void_ratio": test["void_ratio"][0], "max_stress_kpa": stress.max()}
+        yield row | (compression_measures(test) if about.test_type in COMPRESSION else {})
+
+
+def _insert_readings(connection: Connection, dataset: Dataset) -> None:
+    position = np.empty(len(dataset._columns["test_id"]), dtype=np.int32)
+    for rows in dataset._rows.values():
+        position[rows] = np.arange(1, len(rows) + 1)
+    columns = dataset._columns | {"position": position, "dataset_id": [dataset.id] * len(position)}
+    insert(connection, "reading", from_columns(columns))
+
+
+def _published_rows(papers: Iterable[Paper], laws: dict[str, Law]) -> Iterator[Row]:
+    for paper in papers:
+        for soil, row in ((soil, row) for soil in paper.soils for row in soil.sets):
+            terms = laws[row.model].terms if row.model in laws else {}
+            for name, entry in row.values.items():
+                yield row.model_dump(include={"model", "test_type", "min_stress_kpa", "max_stress_kpa"}) | {
+                    "soil_id": soil.id,
+                    "test_id": row.test,
+                    "name": name,
+                    "value": entry.value,
+                    "unit": terms[name].unit if name in terms else "kPa" * entry.printed.endswith("Pa"),
+                    "plus_minus": entry.plus_minus,
+                    "printed": entry.printed,
+                    "evidence": entry.evidence and row.evidence,
+                    "source": f"{paper.source}, {row.table}",
+                    "note": " ".join(filter(None, (entry.note, row.note))) or None,
+                }
+
+
+def _model_row(law: Law) -> Row:
+    names = ("fingerprint", "family", "equation", "source", "validity", "checked_against_original")
+    return {"model": law.name, "scopes": ", ".join(law.scopes)} | {name: getattr(law, name) for name in names}
+
+
+def _term_rows(law: Law) -> Iterator[Row]:
+    for name, term in law.terms.items():
+        row: Row = {"model": law.name, "name": name, "unit": term.unit, "description": term.doc}
+        if parameter := law.parameters.get(name):
+            row |= {"lower_bound": float(parameter.lower), "upper_bound": float(parameter.upper)}
+            yield row | {"role": "fitted" if parameter.fixed is None else "fixed"}
+        else:
+            yield row | {"role": "input" if name in law.inputs else "derived"}

@@ -1,0 +1,150 @@
+"""A workspace's database. Every use first brings it up to date with the files and the waiting results."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from granfit import __version__
+from granfit._errors import GranfitError, warn
+from granfit._files import PACKAGE, dataset_files, digest, model_files, published_files
+from granfit.database import access, schema
+from granfit.database.access import Unavailable
+from granfit.database.schema import Connection
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Database:
+    def __init__(self, workspace: Path) -> None:
+        self.workspace = workspace
+        self.path = workspace / "granfit.duckdb"
+        self.pending = access.state_folder(self.path) / "pending"
+
+    def _waiting(self) -> list[Path]:
+        return sorted(self.pending.glob("[0-9]*.zip"))
+
+    def _files_stamp(self) -> str:
+        """Changes when a file does, without opening any."""
+        paths = (
+            *dataset_files(self.workspace),
+            *published_files(self.workspace),
+            *model_files(self.workspace),
+        )
+        states = [path.exists() and path.stat() for path in paths]
+        stamps = [state and (state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states]
+        return digest(__version__, repr(paths), repr(stamps))
+
+    def _is_fresh(self, meta: dict[str, str]) -> bool:
+        return schema.is_current(meta) and meta.get("files") == self._files_stamp() and not self._waiting()
+
+    def update(self) -> None:
+        """Migrate, mirror the files and store the waiting results, each whole or not at all."""
+        with access.writing(self.path) as connection:
+            meta, stamp = schema.read_meta(connection, self.path), self._files_stamp()
+            if not schema.is_current(meta) or meta.get("files") != stamp:
+                from granfit.database.catalog import synchronize
+
+                # The measures of a test are computed when it is catalogued, so new code must renew them.
+                code = digest(*(path.read_bytes() for path in sorted((PACKAGE / "data").glob("*.py"))))
+                connection.begin()
+                schema.upgrade(connection, meta)
+                problems = synchronize(connection, self.workspace, afresh=meta.get("catalogued_by") != code)
+                schema.write_meta(connection, files=stamp, catalogued_by=code, problems=json.dumps(problems))
+                connection.commit()
+            for path in self._waiting():
+                from granfit.database.tables import read_batch, store_batch
+
+                connection.begin()
+                store_batch(connection, read_batch(path))
+                connection.commit()
+                path.unlink(missing_ok=True)
+
+    @contextmanager
+    def reading(self, quiet: bool = False) -> Iterator[Connection]:
+        """A read-only connection. If another program's reading keeps the file from being updated, it says so."""
+        if self.path.exists():
+            with access.reading(self.path) as connection:
+                if self._is_fresh(meta := schema.read_meta(connection, self.path)):
+                    _caution(connection, meta, quiet)
+                    yield connection
+                    return
+        try:
+            self.update()
+        except Unavailable as error:
+            if not self.path.exists():
+                raise
+            if not quiet:
+                warn(f"{error} Until then, the newest results and files are missing from the answers.")
+        with access.reading(self.path) as connection:
+            _caution(connection, schema.read_meta(connection, self.path), quiet)
+            yield connection
+
+    @contextmanager
+    def answering(self, query: str, values: Sequence[Any] = (), write: bool = False) -> Iterator[Connection]:
+        """Run a user's query, wording its errors."""
+        if write:
+            with self.reading():
+                pass
+        with access.writing(self.path) if write else self.reading() as connection:
+            try:
+                if not connection.extract_statements(query):
+                    raise GranfitError(
+                        'The query is empty. Try "FROM soils", or "SHOW TABLES" for the views.'
+                    )
+                yield connection.execute(query, list(values))
+            except duckdb.Error as error:
+                read_only = "read-only" in str(error) and not write
+                advice = " Queries are read-only: give --write (in Python, write=True)." * read_only
+                raise GranfitError(f"{error}{advice}") from None
+
+    def frame(self, query: str, *values: Any) -> pd.DataFrame:
+        with self.answering(query, values) as result:
+            return result.df()
+
+    def uncatalogued(self, dataset_ids: Iterable[str]) -> list[str]:
+        """Those of these datasets that the database has not read."""
+        stored = set()
+        with suppress(Unavailable, duckdb.CatalogException), self.reading(quiet=True) as connection:
+            stored = {name for (name,) in connection.execute("SELECT dataset_id FROM datasets").fetchall()}
+        return [name for name in dataset_ids if name not in stored]
+
+    def known_fits(self) -> dict[str, str]:
+        """The status of each fit that is stored or waiting, as far as can be told."""
+        query = "SELECT fit_id, status FROM internal.fit"
+        known: dict[str, str] = {}
+        try:
+            with self.reading(quiet=True) as connection, suppress(duckdb.CatalogException):
+                known = dict(connection.execute(query).fetchall())
+        except Unavailable:
+            # A copy can be read while another program holds the file.
+            with suppress(OSError, duckdb.Error), tempfile.TemporaryDirectory() as folder:
+                for path in self.workspace.glob(f"{self.path.name}*"):
+                    shutil.copy(path, folder)
+                with duckdb.connect(str(Path(folder) / self.path.name), read_only=True) as connection:
+                    schema.read_meta(connection, self.path)
+                    known = dict(connection.execute(query).fetchall())
+        for path in self._waiting():
+            from granfit.database.tables import read_batch
+
+            if fits := read_batch(path).get("fit"):
+                known |= zip(fits["fit_id"].to_pylist(), fits["status"].to_pylist(), strict=True)
+        return known
+
+
+def _caution(connection: Connection, meta: dict[str, str], quiet: bool) -> None:
+    if quiet or not schema.is_current(meta):
+        return
+    for problem in json.loads(meta.get("problems", "[]")):
+        warn(problem)
+    outdated = connection.execute("SELECT DISTINCT base_model FROM fits WHERE contains(flags, 'outdated')")
+    if names := sorted(name for (name,) in outdated.fetchall()):
+        warn(f"The code of {', '.join(names)} has changed since it was fitted. Run its studies again.")

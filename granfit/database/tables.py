@@ -1,0 +1,98 @@
+"""Bulk writes through Arrow, and the spool in which results wait until the database takes them."""
+
+from __future__ import annotations
+
+import time
+import uuid
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from granfit._errors import warn
+from granfit._files import replacing
+from granfit.database.schema import Connection
+
+_RESULTS = ("fit", "estimate", "point", "correlation", "error")
+
+
+def from_rows(rows: Sequence[Mapping[str, Any]]) -> pa.Table:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return from_columns({name: [row.get(name) for row in rows] for name in names})
+
+
+def from_columns(columns: Mapping[str, Any]) -> pa.Table:
+    """NaN and infinity become NULL: in SQL they pass comparisons and poison averages."""
+    arrays = {name: pa.array(values) for name, values in columns.items()}
+    for name, array in arrays.items():
+        if pa.types.is_floating(array.type):
+            arrays[name] = pc.if_else(pc.is_finite(array), array, None)
+    return pa.table(arrays)
+
+
+def insert(connection: Connection, name: str, table: pa.Table) -> None:
+    if table.num_rows:
+        connection.register("incoming", table)
+        connection.execute(f"INSERT INTO internal.{name} BY NAME SELECT * FROM incoming")
+        connection.unregister("incoming")
+
+
+def spool(folder: Path, tables: Mapping[str, pa.Table]) -> None:
+    """Save a batch as one file, which appears whole or not at all."""
+    path = folder / f"{time.time_ns():020}-{uuid.uuid4().hex[:8]}.zip"
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        for name, table in tables.items():
+            sink = pa.BufferOutputStream()
+            with pa.ipc.new_stream(
+                sink, table.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")
+            ) as stream:
+                stream.write_table(table)
+            archive.writestr(name, sink.getvalue().to_pybytes())
+
+
+def read_batch(path: Path) -> dict[str, pa.Table]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {name: pa.ipc.open_stream(archive.read(name)).read_all() for name in archive.namelist()}
+    except FileNotFoundError:  # Another command has just stored it.
+        return {}
+    except (zipfile.BadZipFile, pa.ArrowException, OSError):
+        warn(f"{path} is damaged, so the next run repeats the fits that it held.")
+        return {}
+
+
+def store_batch(connection: Connection, batch: Mapping[str, pa.Table]) -> None:
+    """Storing a batch twice does no harm, as happens if granfit is killed before it removes the file."""
+    for name in ("run", "wanted", "fit"):
+        if name in batch:
+            connection.register(f"new_{name}", batch[name])
+    if "run" in batch:
+        _store_run(connection, batch)
+    if "fit" in batch:
+        if connection.execute("FROM internal.fit SEMI JOIN new_fit USING (fit_id) LIMIT 1").fetchone():
+            for name in _RESULTS:
+                connection.execute(
+                    f"DELETE FROM internal.{name} WHERE fit_id IN (SELECT fit_id FROM new_fit)"
+                )
+        for name in filter(batch.__contains__, _RESULTS):
+            insert(connection, name, batch[name])
+
+
+def _store_run(connection: Connection, batch: Mapping[str, pa.Table]) -> None:
+    connection.execute("DELETE FROM internal.run WHERE run_id IN (SELECT run_id FROM new_run)")
+    insert(connection, "run", batch["run"])
+    if "wanted" not in batch:
+        return
+    # A whole run replaces its study's list of fits; a filtered one only the pairs that it covers.
+    connection.execute(
+        """
+        DELETE FROM internal.wanted w WHERE study IN (SELECT study FROM new_run WHERE whole)
+            OR EXISTS (FROM new_wanted n WHERE (n.study, n.dataset_id, n.model) = (w.study, w.dataset_id, w.model));
+        INSERT INTO internal.wanted BY NAME SELECT * FROM new_wanted;
+        DELETE FROM internal.run_fit WHERE run_id IN (SELECT run_id FROM new_run);
+        INSERT INTO internal.run_fit SELECT run_id, fit_id FROM new_run, new_wanted;
+        """
+    )

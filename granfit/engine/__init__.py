@@ -1,0 +1,1 @@
+"""Many fits: studies, planning, and the processes that do the work."""

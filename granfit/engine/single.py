@@ -1,0 +1,63 @@
+"""One model, or one fit, without a database."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from granfit._errors import GranfitError, choose, listed
+from granfit.modeling.discovery import discover
+from granfit.modeling.law import Law
+
+if TYPE_CHECKING:
+    from granfit.data.dataset import Dataset
+    from granfit.fitting.result import Fit
+    from granfit.modeling.model import Model
+
+
+def get_model(name: str, workspace: str | Path = ".") -> Model:
+    """A bundled model, or one from the workspace's `registry/`, as an `lmfit.Model`."""
+    from granfit.modeling.model import Model
+
+    return Model(discover(Path(workspace))[name])
+
+
+def fit(model: str | Model | Law, dataset: Dataset, *, test: str | None = None, **settings: Any) -> Fit:
+    """Fit a dataset's tests with one parameter set, or one `test` alone. Nothing is stored.
+
+    `settings` are those of a study, such as `fixed={"eta": 1}`. A fit that is skipped or fails raises.
+    """
+    from granfit.data.dataset import Dataset
+    from granfit.fitting.calibrate import calibrate
+    from granfit.fitting.families import FAMILIES
+    from granfit.fitting.settings import Settings, check_settings, references
+
+    if not isinstance(dataset, Dataset):
+        raise GranfitError(
+            "fit needs a Dataset, such as workspace.dataset(ID) or workspace.dataset(ID).test(NAME)."
+        )
+    law = discover(Path())[model] if isinstance(model, str) else getattr(model, "_law", model)
+    chosen = Settings(**settings)
+    check_settings(law, chosen)
+    for name in chosen.test_weights:
+        choose("test", name, dataset.test_ids)
+    if not FAMILIES[law.family].meets(dataset.metadata):
+        raise GranfitError(
+            f"{law.name} is a {law.family} model, which does not describe the {dataset.metadata.test_type} "
+            f"dataset {dataset.id}. `granfit models` lists each model's family."
+        )
+    lone = len(dataset.test_ids) == 1 and "test" in law.scopes and chosen.scope != "series"
+    test = dataset.test_ids[0] if lone and test is None else test
+    if test is None and ("series" not in law.scopes or chosen.scope == "test"):
+        raise GranfitError(f"{law.name} is to fit one test. Give test=, one of {listed(dataset.test_ids)}.")
+    if test is not None and "series" in law.scopes and "test" not in law.scopes:
+        raise GranfitError(f"{law.name} fits a whole series, not one test. Leave out test=.")
+    sources = {
+        name: fit(other, dataset, test=test)
+        for name, (other, _) in references(law, chosen).items()
+        if other != law.name
+    }
+    result = calibrate(law, dataset, test and choose("test", test, dataset.test_ids), chosen, sources)
+    if result.status != "ok":
+        raise GranfitError(result._headline())
+    return result

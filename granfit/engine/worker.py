@@ -1,0 +1,82 @@
+"""The worker process: it reads orders from its standard input and answers each with a fit."""
+
+from __future__ import annotations
+
+import faulthandler
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from typing import IO, Any
+
+from granfit._errors import GranfitError
+from granfit.data.dataset import Dataset
+from granfit.engine.orders import Order
+from granfit.fitting.calibrate import calibrate
+from granfit.fitting.result import Fit
+from granfit.modeling.discovery import load
+
+
+class _Bench:
+    """The datasets of the current job, decoded once."""
+
+    def __init__(self) -> None:
+        self.contents: dict[str, bytes] = {}
+        self.datasets: dict[str, Dataset] = {}
+
+    def fit(self, order: Order) -> Fit:
+        try:
+            assert order.model_file
+            law = next(law for law in load(order.model_file) if law.name == order.model)
+            key = order.dataset_fingerprint
+            if key not in self.datasets:
+                self.datasets[key] = Dataset._decode(self.contents[key], order.dataset_id)
+        except GranfitError as error:
+            return order.unfitted("failed", str(error))
+        distinct = {s.fit_id: s for s in order.sources.values() if isinstance(s, Order)}
+        fits = {fit_id: self.fit(source) for fit_id, source in distinct.items()}
+        sources = {name: s if isinstance(s, str) else fits[s.fit_id] for name, s in order.sources.items()}
+        return calibrate(law, self.datasets[key], order.test_id, order.settings, sources)
+
+
+def _listen(source: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
+    """The pipe closes when the parent ends, however it ends; a fit still running is then of no use."""
+    try:
+        while True:
+            inbox.put(pickle.load(source))
+    finally:
+        os._exit(0)
+
+
+def serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The pipes are moved out of the way of a model that prints or reads.
+    orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(2, sys.stdout.fileno())
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(orders, inbox), daemon=True).start()
+    bench = _Bench()
+
+    def answer(fit: Fit | None) -> None:
+        pickle.dump(fit, answers)
+        answers.flush()
+
+    answer(None)
+    while True:
+        batch, contents, timeout_s = inbox.get()
+        if contents is not None:
+            bench.contents, bench.datasets = contents, {}
+        for order in batch:
+            # This watchdog needs no Python thread, so it also ends a hang in compiled code.
+            faulthandler.dump_traceback_later(timeout_s, exit=True, file=nowhere)
+            fit = bench.fit(order)
+            faulthandler.cancel_dump_traceback_later()
+            answer(fit)
+
+
+if __name__ == "__main__":
+    serve()

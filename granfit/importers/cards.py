@@ -1,0 +1,135 @@
+"""A card: the TOML that declares a dataset, its source files, and how to read them."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, field_validator
+
+from granfit._errors import unknown
+from granfit._validation import Declared
+from granfit.data.metadata import Description, Positive, Provenance, Text
+from granfit.importers.grid import CELL_ADDRESS
+from granfit.importers.text import DELIMITERS
+from granfit.importers.units import DIMENSIONS, read_unit, units_of
+
+FORMAT_VERSION = 1
+_COLUMN_NAMES = {"stress_kpa": "stress", "p_kpa": "p", "q_kpa": "q", "size_mm": "size", "test": "test_id"}
+
+
+def _quantity(name: str) -> str:
+    name = _COLUMN_NAMES.get(name, name)
+    if name not in DIMENSIONS:
+        raise ValueError(unknown("quantity", name, DIMENSIONS))
+    return name
+
+
+def row_spans(text: str) -> list[tuple[int, float]]:
+    """First and last rows from text such as '4-16', '59' or '3, 120-'."""
+    spans = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(-)\s*(\d{1,9})?\s*)?", part)
+        if not found or int(found[3] or found[1]) < int(found[1]):
+            raise ValueError(f"{text!r} is no range of rows. Write it like 59, 4-16 or 120- (to the end).")
+        spans.append((int(found[1]), float(found[3] or ("inf" if found[2] else found[1]))))
+    return spans
+
+
+def _rows(value: object) -> str:
+    row_spans(str(value))
+    return str(value)
+
+
+Quantity = Annotated[str, AfterValidator(_quantity)]
+Rows = Annotated[str, BeforeValidator(_rows)]
+Address = Annotated[str, StringConstraints(pattern=CELL_ADDRESS)]
+
+
+class Reading(Declared):
+    """How to read a file. What is left out is found in the file, or refused."""
+
+    columns: dict[Quantity, int | str | tuple[int | str, ...]] = Field(default_factory=dict)
+    units: dict[Quantity, str] = Field(default_factory=dict)
+    signs: dict[Quantity, Literal["positive", "negative"]] = Field(default_factory=dict)
+    sheets: tuple[str, ...] = ()
+    rows: Rows | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ",", None] = None
+    encoding: str | None = None
+    sort: bool = False
+
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, units: dict[str, str]) -> dict[str, str]:
+        for quantity, unit in units.items():
+            if (read_unit(unit) or ("", ""))[1] != DIMENSIONS[quantity]:
+                raise ValueError(unknown(f"unit of {quantity}", unit, units_of(quantity)))
+        return units
+
+    @field_validator("delimiter")
+    @classmethod
+    def _known_delimiter(cls, delimiter: str | None) -> str | None:
+        if delimiter is not None and delimiter not in (*DELIMITERS, *DELIMITERS.values()):
+            raise ValueError(unknown("delimiter", delimiter, DELIMITERS))
+        return delimiter
+
+
+class SourceFile(Reading):
+    """A file, with whatever differs from the card's `read` table."""
+
+    path: Text
+    url: str | None = None
+    sha256: Annotated[str, StringConstraints(pattern=r"^[0-9a-fA-F]{64}$", to_lower=True)] | None = None
+    test: Text | None = None
+
+    def over(self, shared: Reading) -> SourceFile:
+        merged = shared.given() | self.given()
+        for table in ("columns", "units", "signs"):
+            merged[table] = getattr(shared, table) | getattr(self, table)
+        return SourceFile(**merged)
+
+
+class Facts(Declared):
+    """What the readings do not say about a test: a number, or the address of a cell that holds it."""
+
+    e0: Positive | Address | None = None
+    dry_density_g_cm3: Positive | Address | None = None
+    height_mm: Positive | Address | None = None
+    cell_pressure_kpa: Positive | Address | None = None
+    relative_density: float | Address | None = None
+    fines_content: float | Address | None = None
+    sieved_after_kpa: float | Address | None = None
+    work_kpa: float | Address | None = None
+    note: str | None = None
+
+
+class Exclusion(Declared):
+    """Rows of the source file to leave out, in one test or in all."""
+
+    rows: Rows
+    reason: Text
+    test: str | None = None
+
+
+class Card(Description):
+    """A dataset's description, and everything needed to build it from its files."""
+
+    # An import states what it took these to be.
+    provenance: Provenance = "measured"
+    files: Annotated[tuple[SourceFile, ...], Field(min_length=1)]
+    read: Reading = Reading()
+    facts: Facts = Facts()
+    tests: dict[str, Facts] = Field(default_factory=dict)
+    exclude: tuple[Exclusion, ...] = ()
+
+    @classmethod
+    def from_file(cls, path: Path) -> Card:
+        return cls._from_toml(path, FORMAT_VERSION)
+
+    def to_toml(self) -> str:
+        import tomli_w
+
+        fields: dict[str, Any] = self.model_dump(mode="json", exclude_defaults=True)
+        return tomli_w.dumps({"format_version": FORMAT_VERSION, **fields, "provenance": self.provenance})

@@ -1,0 +1,97 @@
+"""Download the files that cards name, check their SHA-256, and build the datasets. The only network use."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+from urllib.request import url2pathname
+
+from granfit._errors import GranfitError, listed, matching
+from granfit._files import BUNDLED, files_under, write_whole
+from granfit.data.dataset import Dataset
+from granfit.importers.build import Imported, build
+from granfit.importers.cards import Card, SourceFile
+from granfit.importers.store import encode
+
+
+def public_cards(workspace: Path) -> dict[str, Card]:
+    """The bundled cards, and those in the workspace's `datasets/cards`."""
+    cards: dict[str, Card] = {}
+    for path in files_under("*.toml", BUNDLED / "datasets" / "cards", workspace / "datasets" / "cards"):
+        card = Card.from_file(path)
+        if cards.setdefault(card.id, card) != card:
+            raise GranfitError(f"{path} has the id {card.id!r} of another card. Give it its own.")
+    return cards
+
+
+def fetch(
+    ids: Sequence[str], workspace: Path, mirror: str | None, advance: Callable[[int, int], None]
+) -> list[Dataset]:
+    cards = public_cards(workspace)
+    patterns = [
+        f"{id}-*" if id not in cards and any(c.startswith(f"{id}-") for c in cards) else id for id in ids
+    ]
+    chosen = matching("public dataset", patterns or ["*"], cards)
+    if mirror and "://" not in mirror and not Path(mirror).is_dir():
+        raise GranfitError(f"The mirror {mirror} is no folder and no URL. Check the path.")
+    fetched, failures = [], []
+    for done, name in enumerate(chosen):
+        advance(done, len(chosen))
+        try:
+            fetched += [imported.dataset for imported in _fetch_card(cards[name], workspace, mirror)]
+        except GranfitError as error:
+            failures.append(f"{name}: {error}")
+    advance(len(chosen), len(chosen))
+    if failures:
+        kept = [f"The rest were fetched: {listed((dataset.id for dataset in fetched), 20)}."] * bool(fetched)
+        raise GranfitError("\n".join(failures + kept))
+    return fetched
+
+
+def _fetch_card(card: Card, workspace: Path, mirror: str | None) -> list[Imported]:
+    folder = workspace / "datasets" / "fetched"
+    imports, _ = build(card, lambda file: _retrieve(file, workspace / ".granfit" / "downloads", mirror))
+    # Other people's data stay out of the user's repository too.
+    write_whole(folder / ".gitignore", "*\n")
+    for imported in imports:
+        write_whole(folder / f"{imported.dataset.id}.parquet", encode(imported.dataset))
+    return imports
+
+
+def _retrieve(file: SourceFile, cache: Path, mirror: str | None) -> Path:
+    import pooch
+
+    if not file.sha256 or not (file.url or mirror):
+        raise GranfitError("to be fetched it needs a url and a sha256 in its card.")
+    address, copy = file.url or "", None
+    if mirror and urlsplit(mirror).scheme in ("http", "https"):
+        address = f"{mirror.rstrip('/')}/{quote(file.path)}"
+    elif mirror:
+        folder = url2pathname(urlsplit(mirror).path) if mirror.startswith("file:") else mirror
+        address, copy = str(Path(folder) / file.path), lambda url, target, _: shutil.copyfile(url, target)
+    elif urlsplit(address).scheme not in ("http", "https"):
+        raise GranfitError(f"its url must start with https:// or http://, not {address!r}.")
+    pooch.get_logger().setLevel(logging.ERROR)
+    downloader = copy or pooch.HTTPDownloader(timeout=30)
+    try:
+        return Path(
+            pooch.retrieve(address, f"sha256:{file.sha256}", file.sha256, cache, downloader=downloader)
+        )
+    except OSError as error:
+        raise GranfitError(
+            f"cannot get {address} ({error.strerror or type(error).__name__}{_status(error)}). Check the "
+            "connection, or name a copy of the files with --mirror FOLDER_OR_URL."
+        ) from None
+    except ValueError:
+        raise GranfitError(
+            f"{address} does not have the SHA-256 that its card states, so it was discarded. The source has "
+            "changed or the copy is damaged: try again, or use another --mirror."
+        ) from None
+
+
+def _status(error: OSError) -> str:
+    response = getattr(error, "response", None)
+    return "" if response is None else f" {response.status_code}"

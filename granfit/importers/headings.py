@@ -1,0 +1,119 @@
+"""What a column's heading says: which quantity it is, and in which unit."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cached_property
+
+from granfit.importers.units import DIMENSIONS, read_unit
+
+_GREEK = {"σ": " sigma ", "ε": " eps ", "ρ": " rho ", "δ": " delta ", "η": " eta ", "τ": " shear "}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_SIGMA, _EPS = r"\bsig(?:ma)? ?(?:eff )?", r"\b(?:eps(?:ilon)?|ep) ?"
+
+# Tried in order, and the first that fits both the name and the unit wins.
+_NAMES = {
+    "test_id": r"^(test|specimen|sample|probe|versuch|essai|curve|series)( ?(id|no|nr|name|number|ref))?$|^id$",
+    "e0": r"^e ?0$|^initial voids? ?ratio( e ?0)?$",
+    "specific_volume": r"specific ?vol|^v$",
+    "void_ratio": r"voids? ?ratio|porenzahl|indice (des|de|dei) (vides|vazios|poros|huecos|vuoti)"
+    r"|relacion de vacios|(^| )e( |\d*$)",
+    "porosity": r"porosit|porenanteil|^n$",
+    "dry_density": r"dry ?density|trockendichte|\brho ?d",
+    "pore_pressure": r"pore|\bpwp\b|^(delta )?u$|back ?pressure",
+    "q": r"(^| )q( |\d*$)|deviator",
+    "radial_stress": _SIGMA + r"(3|r|rad|h|c)\b|radial|horizontal|lateral|confining|\bcell\b",
+    "p": r"(^| )p( |\d*$)|\bmean\b",
+    "axial_stress": _SIGMA
+    + r"(1|a|ax|v|z)?\b|stress|pressure|spannung|contrainte|tensao|esfuerzo|\bload\b|^s ?v\b",
+    "volumetric_strain": _EPS + r"(v|vol)\b|vol(ume|umetric)? ?strain|volumendehnung|^ev$",
+    "axial_strain": _EPS + r"(1|a|ax|z)\b|(axial|vertical) ?strain|^ea$",
+    "strain": r"strain|dehnung|stauchung|^eps(ilon)?$",
+    "passing": r"passing|finer|durchgang|passant",
+    "size": r"size|diameter|sieve|opening|aperture|korn|tamis|^d$",
+    "settlement": r"settlement|displacement|deformation|compression|setzung|tassement|^(delta |d)h$",
+    "height": r"height|\bhohe\b|^h$",
+}
+# A heading with one of these words holds something else, however familiar the rest of it.
+_OTHER = re.compile(
+    r"\b(log\d*|ln|lg|sqrt|rate|increments?|change|delta|d(?= e$)|total|shear|max|min|normali[sz]ed|modulus|eta"
+    r"|stress ratio|hoop|radial strain|lateral strain|horizontal strain|true|natural|hencky|plastic|elastic"
+    r"|retained|initial|x ?10+|10+ ?x|10+ [-\d]+)\b"
+)
+_MAY_BE_A_CHANGE = ("settlement", "pore_pressure", "e0")
+
+
+def words(text: str) -> str:
+    """Lower-case words without accents or punctuation, with Greek letters and primes spelt out."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
+    text = unicodedata.normalize("NFKD", re.sub(r"['′’´`]", " eff ", text)).lower()
+    text = "".join(_GREEK.get(letter, letter) for letter in text if not unicodedata.combining(letter))
+    return " ".join(re.sub(r"[\W_]+", " ", text).replace("effective", " eff ").split())
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's number (from 1), its heading, what stands below that, and the test's name above it."""
+
+    number: int
+    text: str
+    below: str = ""
+    above: str = ""
+
+    @cached_property
+    def _parts(self) -> tuple[str, str | None]:
+        """The name, and the unit as it is written."""
+        for bracket in reversed(list(_BRACKETS.finditer(self.text))):
+            if read_unit(bracket[1]) and (
+                bracket[1].strip() != "1" or not read_unit(self.below.strip("[]()"))
+            ):
+                return self.text[: bracket.start()], bracket[1]
+        name, unit = self.text, None
+        if "%" in name or re.search(r"(?i)\bpercent", words(name)):
+            name, unit = re.sub(r"(?i)%|percent(age)?", " ", name), "%"
+        else:
+            for gap in re.finditer(r"(?: in |[\s_,/]+)", name.strip()):
+                tail = name.strip()[gap.end() :]
+                if gap.start() and read_unit(tail) and tail.lower() not in ("1", "-", "ratio", "in", "m"):
+                    name, unit = name.strip()[: gap.start()], tail
+                    break
+        below = self.below.strip().strip("[](){}")
+        return name, unit or (below if read_unit(below) else None)
+
+    @property
+    def name(self) -> str:
+        return self._parts[0].strip(" _")
+
+    @property
+    def unit(self) -> str | None:
+        found = read_unit(self._parts[1] or "")
+        return found[0] if found else None
+
+    @property
+    def effective(self) -> bool:
+        return "eff" in words(self.text).split()
+
+    @property
+    def sign(self) -> str | None:
+        """The sign of compression, where the heading states it."""
+        found = re.search(r"(dila|comp|contr)[a-z]*\W*(?:is )?(neg|pos)", self.text.lower())
+        return found and ("positive" if (found[1] == "dila") == (found[2] == "neg") else "negative")
+
+    @cached_property
+    def quantity(self) -> str | None:
+        name = words(_BRACKETS.sub(" ", self.name.split("=")[0]))
+        name = " ".join(word for word in name.split() if word != "eff")
+        dimension = (read_unit(self.unit or "") or (None, None))[1]
+        if dimension == "stress" and re.search(r"1.*[-–−].*3|(?<![a-z])a\W*[-–−].*r", self.name):
+            return "q"
+        for quantity, pattern in _NAMES.items():
+            fits = dimension in (None, DIMENSIONS[quantity]) or quantity == "test_id"
+            if fits and re.search(pattern, name):
+                other = _OTHER.search(words(self.text.split("=")[0]))
+                return None if other and quantity not in _MAY_BE_A_CHANGE else quantity
+        return None
+
+    def __str__(self) -> str:
+        return f"column {self.number}" + (f" ({self.text[:60]!r})" if self.text else "")

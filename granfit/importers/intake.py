@@ -1,0 +1,47 @@
+"""An import from start to finish: files or a card in, datasets and their cards stored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from granfit._errors import GranfitError, warn
+from granfit.data.shelf import scan_datasets
+from granfit.importers.build import Imported, build
+from granfit.importers.cards import Card
+from granfit.importers.store import store
+
+
+def import_files(
+    files: Sequence[str | Path], fields: Mapping[str, Any], workspace: Path, dry_run: bool, replace: bool
+) -> list[Imported]:
+    if not files:
+        raise GranfitError("Name at least one file to import.")
+    names = [Path(file).name for file in files]
+    stated = {
+        "source": f"Imported from {', '.join(names)}",
+        "files": [{"path": str(file)} for file in files],
+        **fields,
+    }
+    if isinstance(stated.get("soil"), str):
+        stated["soil"] = {"material": stated["soil"]}
+    return _import(Card(**stated), Path.cwd(), None, workspace, dry_run, replace)
+
+
+def import_card(path: Path, workspace: Path, dry_run: bool, replace: bool) -> list[Imported]:
+    return _import(Card.from_file(path), path.parent, path, workspace, dry_run, replace)
+
+
+def _import(
+    card: Card, base: Path, card_path: Path | None, workspace: Path, dry_run: bool, replace: bool
+) -> list[Imported]:
+    imports, passed_over = build(card, lambda file: base / file.path)
+    if not dry_run:
+        store(imports, base, card_path, workspace, scan_datasets(workspace), replace)
+    for imported in imports:
+        for warning in imported.warnings:
+            warn(f"{imported.dataset.id}: {warning}")
+    for reason in passed_over:
+        warn(reason)
+    return imports

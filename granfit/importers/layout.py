@@ -1,0 +1,210 @@
+"""Choose the columns that a test type needs, and tell tests apart where they stand side by side."""
+
+from __future__ import annotations
+
+import re
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from granfit._errors import GranfitError, listed, unknown
+from granfit.data.columns import COMPRESSION, TRIAXIAL
+from granfit.importers.cards import Reading
+from granfit.importers.header import NoTable
+from granfit.importers.headings import Heading, words
+
+_STATES = ("void_ratio", "specific_volume", "porosity", "dry_density")
+_SHORTENING = ("settlement", "height")
+_STRAINS = ("strain", "axial_strain", "volumetric_strain")
+
+
+class Series(NamedTuple):
+    """The columns of one test, or of several that a test column tells apart."""
+
+    name: str | None
+    columns: dict[str, Heading]
+
+
+def for_test_type(reading: Reading, test_type: str) -> Reading:
+    """Reduce the names that users may give a quantity to the one that this test type uses."""
+    if test_type == "isotropic" and "axial_strain" in reading.columns:
+        raise GranfitError("Axial strain does not give an isotropic test's volume. Use volumetric_strain.")
+    aliases = {"strain": "axial_strain", "stress": "p"} if test_type != "grading" else {}
+    if test_type in COMPRESSION:
+        aliases = dict.fromkeys(_STRAINS, "strain") | {"p": "stress", "axial_stress": "stress"}
+    tables = {
+        table: {aliases.get(name, name): value for name, value in getattr(reading, table).items()}
+        for table in ("columns", "units", "signs")
+    }
+    return reading.model_copy(update=tables)
+
+
+class _Chooser:
+    def __init__(self, headings: list[Heading], reading: Reading) -> None:
+        self.headings = headings
+        self.given = {quantity: self._named(quantity, value) for quantity, value in reading.columns.items()}
+        self.chosen: dict[str, list[Heading]] = {}
+
+    def _named(self, quantity: str, value: int | str | tuple[int | str, ...]) -> list[Heading]:
+        if isinstance(value, tuple):
+            return [heading for part in value for heading in self._named(quantity, part)]
+        text = str(value)
+        if text.isascii() and text.isdigit():
+            if not 1 <= int(text[:9]) <= len(self.headings):
+                raise GranfitError(f"--column {quantity}={text}: the columns are 1 to {len(self.headings)}.")
+            return [self.headings[int(text) - 1]]
+        tests = (
+            lambda heading: heading.text == text,
+            lambda heading: heading.name == text,
+            lambda heading: words(text) != "" and words(text) in (words(heading.text), words(heading.name)),
+            lambda heading: "*" in text and fnmatchcase(heading.text, text),
+        )
+        for test in tests:
+            if matches := list(filter(test, self.headings)):
+                return matches
+        if span := re.fullmatch(r"(\d{1,4})-(\d{1,4})", text):
+            return self._named(quantity, (span[1], *range(int(span[1]) + 1, int(span[2]) + 1)))
+        if "," in text:
+            return self._named(quantity, tuple(part.strip() for part in text.split(",")))
+        if text == "none":
+            return []
+        names = [heading.text for heading in self.headings if heading.text]
+        raise NoTable(f"{unknown('column', text, names)} A column's number works too.")
+
+    def found(self, *kinds: str) -> list[Heading]:
+        """The columns of the first kind that the headings show; effective stresses before total ones."""
+        taken = {heading for headings in self.given.values() for heading in headings}
+        for kind in kinds:
+            if matches := [h for h in self.headings if h.quantity == kind and h not in taken]:
+                return [heading for heading in matches if heading.effective] or matches
+        return []
+
+    def take(self, *quantities: str, **kinds: tuple[str, ...]) -> str | None:
+        """Use the first of these quantities that was given, or else the first that is found."""
+        options = [(q, self.given[q]) for q in quantities if q in self.given]
+        options += [(q, self.found(*kinds.get(q, (q,)))) for q in quantities if q not in self.given]
+        for quantity, headings in options:
+            if headings:
+                self.chosen[quantity] = headings
+                return quantity
+        return None
+
+    def need(self, *quantities: str, **kinds: tuple[str, ...]) -> None:
+        if not self.take(*quantities, **kinds):
+            named = [f"{h.number} {h.text[:40]!r}" for h in self.headings if h.text]
+            have = (
+                f"The columns are {listed(named, 12)}."
+                if named
+                else "No heading could be matched to a column."
+            )
+            others = f" (or of {listed(quantities[1:], 9)})" if quantities[1:] else ""
+            raise NoTable(
+                f"no column of {quantities[0]}{others} was recognized. {have} "
+                f"Name it with --column {quantities[0]}=NAME_OR_NUMBER."
+            )
+
+    def compression(self, test_type: str) -> None:
+        isotropic = test_type == "isotropic"
+        is_mean = any("mean" in words(heading.text) for heading in self.found("p"))
+        stress = (
+            ("p", "axial_stress", "radial_stress") if isotropic else ("axial_stress", *["p"] * (not is_mean))
+        )
+        strain = (
+            ("volumetric_strain", "strain") if isotropic else ("axial_strain", "strain", "volumetric_strain")
+        )
+        self.need("stress", stress=stress)
+        self.need(*_STATES, "strain", *(() if isotropic else _SHORTENING), strain=strain)
+        # A strain beside the void ratio is read only to check one against the other.
+        if "strain" in self.given or len(self.found(*strain)) == len(self.chosen["stress"]):
+            self.take("strain", strain=strain)
+
+    def stresses(self) -> None:
+        if not self.take("q"):
+            self.take("axial_stress")
+        if self.take("p", "radial_stress") != "p" or "axial_stress" in self.chosen:
+            self.take("radial_stress")
+            if not any(heading.effective for heading in self.chosen.get("radial_stress", [])):
+                self.take("pore_pressure")
+
+    def triaxial(self, test_type: str) -> None:
+        self.need("axial_strain", *_SHORTENING, axial_strain=("axial_strain", "strain"))
+        self.need("q", "axial_stress")
+        self.stresses()
+        self.take(*_STATES)
+        self.take("volumetric_strain")
+        if test_type == "triaxial_drained":
+            self.need("volumetric_strain", *_STATES)
+
+
+def choose_columns(headings: list[Heading], reading: Reading, test_type: str) -> list[Series]:
+    chooser = _Chooser(headings, reading)
+    if test_type in COMPRESSION:
+        chooser.compression(test_type)
+    elif test_type in TRIAXIAL:
+        chooser.triaxial(test_type)
+    elif test_type == "critical_state":
+        chooser.need("p", "radial_stress", "axial_stress")
+        chooser.need(*_STATES)
+        chooser.stresses()
+    else:
+        chooser.need("size")
+        chooser.need("passing")
+    if not chooser.chosen.keys() & set(_STATES) and test_type != "grading":
+        chooser.take("e0")
+    chooser.take("test_id")
+    if unused := [name for name, columns in chooser.given.items() if columns and name not in chooser.chosen]:
+        raise GranfitError(
+            f"--column {unused[0]} is of no use here: these {test_type} readings come from "
+            f"{listed(chooser.chosen, 9)}. Leave it out."
+        )
+    return _side_by_side(chooser, test_type)
+
+
+def is_digitizer_table(headings: list[Heading]) -> bool:
+    texts = [heading.text for heading in headings if heading.text]
+    wide = len(texts) > 1 and texts == ["X", "Y"] * (len(texts) // 2)
+    return wide or (texts[:1] == ["x"] and any(re.fullmatch(r"Curve\d+", text) for text in texts))
+
+
+def _side_by_side(chooser: _Chooser, test_type: str) -> list[Series]:
+    chosen, headings = chooser.chosen, chooser.headings
+    if is_digitizer_table(headings) and headings[0].text == "X":
+        # Columns 1 and 2 of a digitizer's wide table stand for every X and Y.
+        for quantity, columns in chosen.items():
+            if len(columns) == 1 and columns[0].number <= 2:
+                chosen[quantity] = [heading for heading in headings if heading.text == columns[0].text]
+    count = max(map(len, chosen.values()))
+    repeated = {quantity: columns for quantity, columns in chosen.items() if len(columns) > 1}
+    groups = [
+        [columns[place].number for columns in repeated.values() if place < len(columns)]
+        for place in range(count)
+    ]
+    in_turn = len(repeated) > 1 and all(max(groups[i]) < min(groups[i + 1]) for i in range(count - 1))
+    for quantity, columns in repeated.items():
+        meant = quantity in chooser.given and len({c.text for c in columns}) == len(columns)
+        if len(columns) != count or not (in_turn or meant or (test_type, quantity) == ("grading", "passing")):
+            numbers = ",".join(str(column.number) for column in columns)
+            raise GranfitError(
+                f"{' and '.join(map(str, columns[:4]))} could each be the {quantity}. Choose one with --column "
+                f"{quantity}={columns[0].number}, or make each a test with --column {quantity}={numbers}."
+            )
+    tests = [{q: columns[place % len(columns)] for q, columns in chosen.items()} for place in range(count)]
+    for columns_of_test in tests:
+        if len(set(columns_of_test.values())) < len(columns_of_test):
+            raise GranfitError("one column was given for two quantities. Check each --column.")
+    if count == 1:
+        return [Series(None, tests[0])]
+    own = [sorted((test[quantity] for quantity in repeated), key=lambda h: h.number) for test in tests]
+    return [Series(name, test) for name, test in zip(_test_names(own), tests, strict=True)]
+
+
+def _test_names(tests: list[list[Heading]]) -> list[str]:
+    """Headings that are only names, else labels above them, else the words that differ, else numbers."""
+    labels = [next((heading.above for heading in test if heading.above), "") for test in tests]
+    parts = [re.split(r"[\s_()]+", test[-1].name) for test in tests]
+    shared = set.intersection(*map(set, parts))
+    differing = [" ".join(word for word in part if word not in shared).strip() for part in parts]
+    plain = [test[-1].text if len(test) == 1 and not test[-1].quantity else "" for test in tests]
+    for names in (plain, labels, differing):
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return [f"{label} {number}".strip() for number, label in enumerate(labels, 1)]

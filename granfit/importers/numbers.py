@@ -1,0 +1,79 @@
+"""Cells to numbers, with the decimal mark settled by the table itself or not at all."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from granfit._errors import GranfitError
+
+Cell = str | float
+_GROUPING = " \u00a0\u202f\u2009'’"
+
+
+def _number_with(mark: str, other: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+|\d+"
+    return re.compile(rf"[-+−–]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][-+−]?\d+)?", re.ASCII)
+
+
+_NUMBER = {".": _number_with(".", ","), ",": _number_with(",", ".")}
+_TO_PLAIN = {
+    mark: str.maketrans(
+        {mark: ".", "−": "-", "–": "-", "d": "e", "D": "e"} | dict.fromkeys(other + _GROUPING)
+    )
+    for mark, other in ((".", ","), (",", "."))
+}
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-.]")
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or any(p.fullmatch(cell.rstrip(" %")) for p in _NUMBER.values())
+
+
+def decimal_mark(cells: Iterable[tuple[int, Cell]], delimiter: str | None) -> tuple[str, str | None]:
+    """The mark that the cells (with their rows) prove, and an example of a thousands separator if any."""
+    proof: dict[str, tuple[int, str]] = {}
+    either: dict[str, tuple[int, str]] = {}
+    for row, cell in cells:
+        if not isinstance(cell, str) or ("," not in cell and ("." in proof or "." not in cell)):
+            continue
+        fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell.rstrip(" %"))]
+        if len(fits) == 1:
+            proof.setdefault(fits[0], (row, cell))
+        elif fits:
+            either.setdefault("," if "," in cell else ".", (row, cell))
+    if len(proof) == 2:
+        (dot_row, dot), (comma_row, comma) = proof["."], proof[","]
+        raise GranfitError(
+            f"row {dot_row} has a decimal point ({dot!r}) and row {comma_row} a decimal comma ({comma!r}). "
+            "Use one of them throughout."
+        )
+    doubt = either.get(",") or (either.get(".") if delimiter == ";" else None)
+    if doubt and not proof:
+        raise GranfitError(
+            f"row {doubt[0]}: {doubt[1]!r} could hold a decimal mark or a thousands separator. "
+            "Say which mark is the decimal one: --decimal . or --decimal ,"
+        )
+    mark = next(iter(proof), ".")
+    grouped = either.get("," if mark == "." else ".")
+    return mark, grouped[1] if grouped else None
+
+
+def to_numbers(cells: Sequence[Cell], mark: str) -> NDArray[np.float64]:
+    """NaN stands for a cell that is empty or is not a number."""
+    try:
+        if mark == "." and not _NOT_PLAIN.search("".join(cells)):  # type: ignore[arg-type]
+            return np.array(cells, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    pattern, plain = _NUMBER[mark], _TO_PLAIN[mark]
+
+    def convert(cell: Cell) -> float:
+        if not isinstance(cell, str):
+            return cell
+        return float(cell.translate(plain)) if pattern.fullmatch(cell) else np.nan
+
+    return np.fromiter(map(convert, cells), dtype=float, count=len(cells))

@@ -1,0 +1,48 @@
+"""Open a file by what it holds, whatever its name ends in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from granfit._errors import GranfitError, unknown
+from granfit.importers import ags, digitizers, text, workbooks
+from granfit.importers.cards import SourceFile
+from granfit.importers.grid import MOST_BYTES, Grid, require_size
+
+
+def read_source(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise GranfitError("there is no such file. Check the path.")
+        require_size(path.stat().st_size, MOST_BYTES, "bytes")
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise GranfitError(f"it cannot be read: {error}. Check the path and its permissions.") from None
+
+
+def open_grids(content: bytes, file: SourceFile, test_type: str) -> tuple[Iterable[Grid], bool]:
+    """The chosen sheets or curves, and whether each is a specimen of its own soil."""
+
+    def select(names: list[str]) -> list[str]:
+        chosen: list[str] = []
+        for pattern in file.sheets:
+            matches = [pattern] if pattern in names else [n for n in names if fnmatchcase(n, pattern)]
+            if not matches:
+                raise GranfitError(unknown("sheet", pattern, names))
+            chosen += matches
+        return list(dict.fromkeys(chosen)) or names
+
+    if workbooks.is_workbook(content):
+        return workbooks.read_workbook(content, select), False
+    if content.startswith(b"PAR1"):
+        raise GranfitError("it is Parquet. Copy granfit's own into datasets/, and save any other as CSV.")
+    decoded, notes = text.decode(content, file.encoding)
+    if (specimens := ags.is_ags(decoded)) or decoded[:100].lstrip().startswith("{"):
+        grids = ags.read_ags(decoded, test_type) if specimens else digitizers.read_project(decoded)
+        chosen = select([grid.name or "" for grid in grids])
+        return [grid for grid in grids if grid.name in chosen], specimens
+    if file.sheets:
+        raise GranfitError("it is plain text and has no sheets. Leave out --sheet.")
+    return [text.TextGrid(decoded, file.delimiter, notes)], False

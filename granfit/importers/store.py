@@ -1,0 +1,80 @@
+"""Put imported datasets and their cards into a workspace, all of them or none."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from granfit._errors import GranfitError
+from granfit._files import replacing
+from granfit.data import parquet
+from granfit.data.dataset import Dataset
+from granfit.data.shelf import Shelf
+from granfit.importers.build import Imported
+from granfit.importers.cards import Card
+
+
+def destination(dataset_id: str, workspace: Path, shelf: Shelf, replace: bool) -> Path:
+    """Where a dataset goes, refusing an id that is taken."""
+    folder = workspace / "datasets"
+    path = folder / f"{dataset_id}.parquet"
+    for other, file in shelf.files.items():
+        # Many file systems ignore case.
+        if other.casefold() == dataset_id.casefold():
+            if other != dataset_id or not file.path.is_relative_to(folder.resolve()) or file.bundled:
+                raise GranfitError(
+                    f"The id {dataset_id!r} is taken by {file.path}. Choose another with --id."
+                )
+            path = file.path
+        elif file.path == path.resolve():
+            raise GranfitError(
+                f"{path} holds the dataset {other!r}. Choose another --id, or rename that file."
+            )
+    if path.exists() and not replace:
+        raise GranfitError(f"{path} exists. Give --replace to overwrite it, or choose another --id.")
+    return path
+
+
+def store(
+    imports: Sequence[Imported],
+    base: Path,
+    card_path: Path | None,
+    workspace: Path,
+    shelf: Shelf,
+    replace: bool,
+) -> None:
+    """`base` is the folder that the cards' paths start from, and `card_path` the card that was imported."""
+    contents: dict[Path, bytes] = {}
+    for imported in imports:
+        dataset = imported.dataset
+        path = destination(dataset.id, workspace, shelf, replace)
+        if path in contents:
+            raise GranfitError(
+                f"Two specimens would both be {dataset.id!r}. Import each with --sheet and its own --id."
+            )
+        contents[path] = encode(dataset)
+        card = path.with_suffix(".toml")
+        if card_path is None or card.resolve() != card_path.resolve():
+            if card.exists() and not replace:
+                raise GranfitError(f"The card {card} exists. Import that, or give --replace to overwrite it.")
+            contents[card] = _relocated(imported._card, base, card.parent).to_toml().encode()
+    with ExitStack() as together:
+        for path, content in contents.items():
+            together.enter_context(replacing(path)).write_bytes(content)
+
+
+def encode(dataset: Dataset) -> bytes:
+    return parquet.encode(dataset.metadata, dataset._columns)
+
+
+def _relocated(card: Card, base: Path, folder: Path) -> Card:
+    files = []
+    for file in card.files:
+        path = (base / file.path).resolve()
+        # On Windows there is no relative path to another drive.
+        with suppress(ValueError):
+            path = Path(os.path.relpath(path, folder.resolve()))
+        files.append(file.model_copy(update={"path": path.as_posix()}))
+    return card.model_copy(update={"files": tuple(files)})

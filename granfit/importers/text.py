@@ -1,0 +1,177 @@
+"""Delimited text: its encoding, its delimiter, and headings that are only aligned with spaces."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from granfit._errors import GranfitError
+from granfit.importers.grid import MOST_ROWS, Grid, as_text, require_size
+from granfit.importers.headings import Heading
+from granfit.importers.numbers import Cell, is_number
+from granfit.importers.units import read_unit
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|//|\*+|!|%(?= \D{20}))")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = ("cp1252", "cp1253", "cp437", "mac_roman", "cp932", "gbk", "cp949")
+_NOTATION = re.compile(r"(?<![^\W_])[σε](?![^\W\d_]{4})|m[²³]|\bµm")
+_WORD = re.compile(r'"[^"]*"|[^ \t]+')
+_LONGEST_LINE = 100_000
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be inferred."""
+    head = content[:4000]
+    wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    stated = encoding or marked or (wide if head.count(0) > len(head) / 4 else None)
+    notes = []
+    try:
+        text = content.decode(stated or "utf-8")
+    except LookupError:
+        raise GranfitError(f"{encoding!r} is no text encoding. Try --encoding cp1252.") from None
+    except UnicodeError:
+        if stated:
+            raise GranfitError(f"it is not valid {stated} text. Name its encoding with --encoding.") from None
+        page = _code_page(content[:100_000])
+        text = content.decode(page, errors="replace")
+        notes.append(f"Not UTF-8, so read as {page}. If names look wrong, give --encoding.")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if re.search(r"[\x00-\x08\x0e-\x1a]", text[:100_000]):
+        raise GranfitError("it is neither text nor a workbook. Save the readings as CSV, xlsx, xls or ods.")
+    return text, notes
+
+
+def _code_page(sample: bytes) -> str:
+    """A heading's few symbols are too little for statistics, so the field's notation is tried first."""
+    scores = {page: len(_NOTATION.findall(sample.decode(page, errors="replace"))) for page in _CODE_PAGES}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best] or not re.search(rb"[\x80-\xff]{3}", sample):
+        return best
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(sample).best()
+    return found.encoding if found else best
+
+
+def split_lines(text: str) -> list[str]:
+    require_size(max(text.count("\n"), text.count("\r") // 2), MOST_ROWS, "lines")
+    lines = re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
+    require_size(len(lines) - 1, MOST_ROWS, "lines")
+    require_size(max(map(len, lines)), _LONGEST_LINE, "characters on one line")
+    return lines
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [word.strip('"').strip() for word in _WORD.findall(line)]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+class _Rows(Sequence[Sequence[Cell]]):
+    """Lines that are split only when asked for: a million rows of cells would not fit in memory."""
+
+    def __init__(self, lines: list[str], delimiter: str) -> None:
+        self.lines, self.delimiter = lines, delimiter
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _split(self.lines[index], self.delimiter)
+
+
+class TextGrid(Grid):
+    def __init__(self, text: str, delimiter: str | None, notes: list[str]) -> None:
+        self._lines = lines = split_lines(text)
+        if lines[0].lower().strip('"').startswith("sep=") and len(lines[0].strip('"')) == 5:
+            delimiter = delimiter or lines[0].strip('"')[4]
+        lines[:] = _joined_headings(lines)
+        delimiter = DELIMITERS.get(delimiter or "", delimiter) or _sniff(lines)
+        super().__init__(_Rows(lines, delimiter), notes=notes, delimiter=delimiter)
+
+    def headings(self, index: int, like: Sequence[Cell]) -> list[str] | None:
+        line = self._lines[index]
+        line = line[found.end() :] if (found := COMMENT.match(line)) else line
+        filled = [column for column, cell in enumerate(like) if as_text(cell)]
+        if self.delimiter != " ":
+            cells = _split(line, self.delimiter or "")
+            padded = self.delimiter == "\t" and "\t\t" in line.strip() and len(cells) > len(like)
+            if len(cells) > 1 and not padded:
+                return cells
+        for names in _spaced_names(line):
+            if len(names) == len(filled):
+                placed = dict(zip(filled, names, strict=True))
+                return [placed.get(column, "") for column in range(len(like))]
+        return None
+
+
+def _joined_headings(lines: list[str]) -> list[str]:
+    """Rejoin a quoted heading that a spreadsheet wrapped, keeping every later line's number."""
+    for index, line in enumerate(lines[:50]):
+        end = index
+        while line.count('"') % 2 and end < min(index + 12, len(lines) - 1):
+            end += 1
+            line += " " + lines[end]
+        if end > index and lines[index].count('"') % 2 and not line.count('"') % 2:
+            opened = re.search(r'(^|[,;\t])"[^"]*$', lines[index])
+            if opened:
+                lines[index : end + 1] = [*[""] * (end - index), line]
+    return lines
+
+
+def _spaced_names(line: str) -> Iterator[list[str]]:
+    """Ways to cut a line of headings whose names may themselves hold spaces."""
+    tokens = _split(line, " ")
+    yield [name.strip().strip('"') for name in re.split(r"\s*\t\s*|\s{2,}|_{2,}", line.strip(" \t_")) if name]
+    names: list[str] = []
+    for token in tokens:
+        unit = token[:1] in "([" or (read_unit(token) and token != "ratio")
+        continues = token.lower() in ("ratio", "strain", "stress", "pressure", "volume", "density", "size")
+        joins = names and Heading(1, names[-1]).unit is None and (unit or continues)
+        if joins and (
+            unit or re.fullmatch(r"(?i).*(al|ic|ive|void|dry|mean|pore|cell|grain|sieve|ator)", names[-1])
+        ):
+            names[-1] += f" {token}"
+        else:
+            names.append(token)
+    yield names
+    # Only if no name was cut in two may each word stand for a column.
+    if len(names) == len(tokens) or all(read_unit(token.strip("[]()")) for token in tokens):
+        yield tokens
+
+
+def _sniff(lines: list[str]) -> str:
+    """The delimiter under which the most lines are rows of numbers."""
+    sample = [
+        line for line in lines[:400] + lines[400 :: max(len(lines) // 200, 1)] if not COMMENT.match(line)
+    ]
+
+    def score(delimiter: str) -> float:
+        total = 0.0
+        for line in sample:
+            cells = [cell for cell in _split(line, delimiter) if cell]
+            numbers = sum(map(is_number, cells))
+            # A comma that leaves cells like "5 0" has cut decimal numbers in two.
+            cut = delimiter == "," and any(re.fullmatch(r"[-\d.]+[\s;|]+[-\d.]+", cell) for cell in cells)
+            total += (1 + numbers / len(cells) / 10) if numbers > 1 and not cut else 0
+        return total
+
+    scores = {delimiter: score(delimiter) for delimiter in DELIMITERS.values()}
+    best = max(scores.values())
+    return next(d for d, value in scores.items() if value >= (0.5 if d in "\t;|" else 0.8) * best)

@@ -1,0 +1,66 @@
+"""The quantities that a column can hold, and their units."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import cache
+
+_POUND_FORCE_KN = 4.4482216152605e-3
+_PSF = _POUND_FORCE_KN / 0.3048**2
+
+# Factors to kPa, a fraction, mm and g/cm³. The first spelling is the one shown.
+UNITS: dict[str, dict[str, float]] = {
+    "stress": {
+        "kPa kN/m2 kNm-2": 1.0,
+        "MPa N/mm2 MN/m2 Nmm-2": 1e3,
+        "Pa N/m2": 1e-3,
+        "GPa": 1e6,
+        "bar bars": 100.0,
+        "atm": 101.325,
+        "kg/cm2 kgf/cm2 kp/cm2 ksc": 98.0665,
+        "psi lb/in2 lbf/in2": 144 * _PSF,
+        "psf lb/ft2 lbf/ft2": _PSF,
+        "ksf kip/ft2 kips/ft2": 1000 * _PSF,
+        "tsf ton/ft2 tons/ft2": 2000 * _PSF,
+    },
+    "ratio": {
+        "fraction - – 1 ratio decimal dimensionless unitless mm/mm m/m in/in": 1.0,
+        "% percent pct perc percentage": 0.01,
+    },
+    "length": {"mm": 1.0, "cm": 10.0, "m": 1e3, "µm um micron microns": 1e-3, "in inch inches": 25.4},
+    "density": {"g/cm3 g/cc Mg/m3 t/m3": 1.0, "kg/m3": 1e-3, "pcf lb/ft3": 0.45359237 / 28.316846592},
+}
+
+DIMENSIONS = {
+    **dict.fromkeys(("stress", "p", "q", "axial_stress", "radial_stress", "pore_pressure"), "stress"),
+    **dict.fromkeys(("void_ratio", "specific_volume", "porosity", "e0", "passing"), "ratio"),
+    **dict.fromkeys(("strain", "axial_strain", "volumetric_strain"), "ratio"),
+    **dict.fromkeys(("settlement", "height", "size"), "length"),
+    "dry_density": "density",
+    "test_id": "text",
+}
+
+
+def _key(text: str) -> str:
+    plain = re.sub(r"[\s^*·.]", "", unicodedata.normalize("NFKC", text).lower())
+    return plain.replace("−", "-").replace("_per_", "/").replace("_", "/")
+
+
+@cache
+def _by_key() -> dict[str, tuple[str, str, float]]:
+    return {
+        _key(spelling): (spellings.split()[0], dimension, factor)
+        for dimension, units in UNITS.items()
+        for spellings, factor in units.items()
+        for spelling in spellings.split()
+    }
+
+
+def read_unit(text: str) -> tuple[str, str, float] | None:
+    """A unit's usual spelling, its dimension and its factor, or None if the text is no unit."""
+    return _by_key().get(_key(text))
+
+
+def units_of(quantity: str) -> list[str]:
+    return [spellings.split()[0] for spellings in UNITS.get(DIMENSIONS[quantity], {})]

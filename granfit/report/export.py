@@ -1,0 +1,132 @@
+"""Rows as text, CSV, JSON, Parquet or xlsx. Users' text stays text in each."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from granfit._errors import GranfitError, choose
+from granfit._files import replacing, write_whole
+
+Rows = Iterable[Sequence[Any]]
+FORMATS = ("table", "csv", "json")
+_BY_SUFFIX = {".csv": "csv", ".json": "json", ".txt": "table", ".parquet": "parquet", ".xlsx": "xlsx"}
+_MOST_XLSX_ROWS = 1_048_575
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def shown(value: Any) -> str:
+    """A cell for reading: six digits, and no character that could steer a terminal."""
+    value = _plain(value)
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e9 else f"{value:.6g}"
+    return "" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
+
+
+def as_text(columns: Sequence[str], rows: Rows, form: str) -> str:
+    if choose("format", form, FORMATS) == "json":
+        names = _distinct(columns)
+        objects = (dict(zip(names, map(_plain, row), strict=True)) for row in rows)
+        return "[" + ",\n ".join(json.dumps(row, default=str, ensure_ascii=False) for row in objects) + "]\n"
+    if form == "csv":
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_inert, columns))
+        writer.writerows(map(_inert, row) for row in rows)
+        return text.getvalue()
+    from rich.cells import cell_len
+
+    table = [list(columns), *map(list, rows)]
+    numeric = [any(isinstance(row[i], int | float) for row in table) for i in range(len(columns))]
+    cells = [[shown(value) for value in row] for row in table]
+    widths = [max(cell_len(row[i]) for row in cells) for i in range(len(columns))]
+    cells.insert(1, ["-" * width for width in widths])
+    lines = []
+    for row in cells:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        lines.append(
+            "  ".join(
+                g + c if right else c + g for c, g, right in zip(row, gaps, numeric, strict=True)
+            ).rstrip()
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula, so it gets a leading apostrophe."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return value if re.fullmatch(r"[-+]?[\d.]*", value) else f"'{value}"
+    return _plain(value)
+
+
+def _distinct(columns: Sequence[str]) -> list[str]:
+    return [
+        f"{name}_{columns[:i].count(name)}" if name in columns[:i] else name for i, name in enumerate(columns)
+    ]
+
+
+def form_of(path: Path, form: str | None) -> str:
+    if path.suffix.lower() == ".duckdb":
+        raise GranfitError(f"{path} names a database, which rows must not replace. Choose another file.")
+    by_suffix = _BY_SUFFIX.get(path.suffix.lower())
+    if by_suffix in ("parquet", "xlsx") or (form is None and by_suffix):
+        return by_suffix or ""
+    if form is None:
+        raise GranfitError(
+            f"The name {path.name!r} must end in one of {', '.join(_BY_SUFFIX)}; or give --format."
+        )
+    return form
+
+
+def write_rows(columns: Sequence[str], rows: Rows, path: Path, form: str | None = None) -> None:
+    form = form_of(path, form)
+    if form == "xlsx":
+        _write_xlsx(columns, list(rows), path)
+    elif form == "parquet":
+        import pyarrow as pa
+
+        values = list(zip(*rows, strict=True)) or [()] * len(columns)
+        write_parquet(
+            pa.table([pa.array(list(map(_plain, v))) for v in values], names=_distinct(columns)), path
+        )
+    else:
+        write_whole(path, as_text(columns, rows, form))
+
+
+def write_parquet(table: Any, path: Path) -> None:
+    import pyarrow.parquet as pq
+
+    with replacing(path) as scratch:
+        pq.write_table(table, scratch)
+
+
+def _write_xlsx(columns: Sequence[str], rows: list[Sequence[Any]], path: Path) -> None:
+    import xlsxwriter
+
+    if len(rows) > _MOST_XLSX_ROWS:
+        raise GranfitError(
+            f"A sheet holds {_MOST_XLSX_ROWS:,} rows, and there are {len(rows):,}. Export to .parquet."
+        )
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        for number, row in enumerate([columns, *rows]):
+            for place, value in enumerate(map(_plain, row)):
+                if isinstance(value, int | float):
+                    sheet.write(number, place, value)
+                elif value is not None:
+                    sheet.write_string(number, place, str(value))
+    write_whole(path, content.getvalue())

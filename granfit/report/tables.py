@@ -1,0 +1,138 @@
+"""A model's parameters across soils as a table for a paper, in Markdown or LaTeX, with its sources."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from granfit._errors import GranfitError, choose
+from granfit.analysis.correlation import ORIGINS
+from granfit.analysis.stored import pick_study, records, require_model
+from granfit.database.store import Database
+
+_GREEK = dict(zip("αγηκλνξρσφψΓΨεθδ", ["alpha", "gamma", "eta", "kappa", "lambda", "nu", "xi", "rho", "sigma", "varphi", "psi", "Gamma", "Psi", "varepsilon", "theta", "delta"], strict=True))  # fmt: skip
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "±": r"$\pm$",
+    "†": r"\dag{}",
+}
+_LATEX |= {
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "\n": " ",
+    "−": "$-$",
+}
+_LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
+    letter: f"$\\{name}$" for letter, name in _GREEK.items()
+}
+
+_VALUES = """
+SELECT s.material, v.* FROM soils s JOIN (
+    SELECT soil_id, 'published' AS origin, source, test_type, test_id, name, value, plus_minus, NULL AS ci_low,
+        NULL AS ci_high, evidence AS trusted, NULL AS dataset_id
+    FROM published_parameters WHERE model = $model AND value IS NOT NULL
+    UNION ALL
+    SELECT p.soil_id, p.provenance, d.source, p.test_type, f.test_id, name, value, NULL, ci_low, ci_high,
+        determined, p.dataset_id
+    FROM parameters p JOIN fits f USING (fit_id) JOIN datasets d ON d.dataset_id = p.dataset_id
+    WHERE p.model = $model AND p.study = $study AND NOT contains(f.flags, 'own_reconstruction')
+    QUALIFY p.scope = min(p.scope) OVER (PARTITION BY p.dataset_id)
+) v USING (soil_id) WHERE list_contains($origins, origin) ORDER BY origin <> 'published', material, soil_id, dataset_id, test_id
+"""
+
+
+def parameter_table(
+    database: Database, model: str, form: str, origins: Sequence[str], study: str | None
+) -> str:
+    render = {"markdown": _markdown, "latex": _latex}[choose("format", form, ("markdown", "latex"))]
+    query = "SELECT name, unit FROM model_parameters WHERE model = ? AND role = 'fitted' AND name <> 'e0'"
+    units = dict(database.frame(query, require_model(database, model)).to_numpy())
+    arguments = {
+        "model": model,
+        "study": pick_study(database, study, model),
+        "origins": [choose("origin", origin, ORIGINS) for origin in origins or ORIGINS[:3]],
+    }
+    with database.reading() as connection:
+        values = records(connection.execute(_VALUES, arguments).df())
+    sets: dict[tuple[Any, ...], dict[str, dict[str, Any]]] = {}
+    for row in values:
+        key = tuple(
+            row[name]
+            for name in ("material", "test_id", "test_type", "origin", "source", "soil_id", "dataset_id")
+        )
+        sets.setdefault(key, {})[row["name"]] = row
+    if not sets:
+        raise GranfitError(f"There are no values of {model} to show. Run `granfit run`, or widen --origin.")
+    sources = list(dict.fromkeys(key[4] for key in sets))
+    header = [
+        "Soil",
+        "Test",
+        "Origin",
+        *(f"{n} ({unit})" if unit else n for n, unit in units.items()),
+        "Source",
+    ]
+    rows = [
+        [
+            ", ".join(filter(None, key[:2])),
+            key[2] or "",
+            key[3],
+            *(_cell(own.get(n)) for n in units),
+            f"[{sources.index(key[4]) + 1}]",
+        ]
+        for key, own in sets.items()
+    ]
+    notes = [
+        "Parentheses hold 95 % intervals; ± is as published. † Not determined by the data, or only assumed."
+    ]
+    return render(header, rows, notes + [f"[{number}] {source}" for number, source in enumerate(sources, 1)])
+
+
+def _cell(row: dict[str, Any] | None) -> str:
+    if row is None:
+        return ""
+    text = f"{row['value']:.6g}" if row["origin"] == "published" else _rounded(row["value"])
+    if not row["trusted"]:
+        return f"{text} †"
+    if row["ci_low"] is not None and row["ci_high"] is not None:
+        return f"{text} ({_rounded(row['ci_low'])} to {_rounded(row['ci_high'])})"
+    return f"{text} ± {row['plus_minus']:g}" if row["plus_minus"] else text
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def _lines(rows: list[list[str]], escape: Callable[[str], str], start: str, gap: str, end: str) -> list[str]:
+    return [start + gap.join(map(escape, row)) + end for row in rows]
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_|<>\[\]$~]|&(?=\S))", r"\\\1", " ".join(text.split()))
+
+
+def _markdown(header: list[str], rows: list[list[str]], notes: list[str]) -> str:
+    table = _lines([header, ["---"] * len(header), *rows], markdown_text, "| ", " | ", " |")
+    return "\n\n".join(["\n".join(table), *map(markdown_text, notes)]) + "\n"
+
+
+def _latex(header: list[str], rows: list[list[str]], notes: list[str]) -> str:
+    def escape(text: str) -> str:
+        return text.translate(str.maketrans(_LATEX))
+
+    first, *body = _lines([header, *rows], escape, "", " & ", r" \\")
+    table = [
+        rf"\begin{{tabular}}{{{'l' * len(header)}}}",
+        r"\hline",
+        first,
+        r"\hline",
+        *body,
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    return "\n\n".join(["\n".join(table), *map(escape, notes)]) + "\n"

@@ -1,0 +1,296 @@
+"""A workspace, and everything that can be done in one. Each method loads what it needs when it is called."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from granfit._errors import GranfitError
+from granfit._progress import progress_bar
+from granfit.database.store import Database
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from granfit.analysis.calibration import Source
+    from granfit.analysis.correlation import Correlation
+    from granfit.data.dataset import Dataset
+    from granfit.data.shelf import Shelf
+    from granfit.engine.runner import RunSummary
+    from granfit.engine.study import Study
+    from granfit.fitting.result import Fit
+    from granfit.importers.build import Imported
+    from granfit.modeling.model import Model
+
+Names = str | Sequence[str]
+Numbers = float | Sequence[float]
+
+
+def _several(values: Any) -> list[Any]:
+    return (
+        []
+        if values is None
+        else list(values)
+        if hasattr(values, "__iter__") and not isinstance(values, str)
+        else [values]
+    )
+
+
+class Workspace:
+    """A folder with `datasets/`, `registry/` and `granfit.duckdb`. An empty one works."""
+
+    def __init__(self, path: str | Path = ".") -> None:
+        self.path = Path(path).expanduser().resolve()
+        if not self.path.is_dir():
+            raise GranfitError(f"There is no folder {self.path}. Create it, or check the path.")
+        self._database = Database(self.path)
+
+    def __repr__(self) -> str:
+        return f"Workspace({str(self.path)!r})"
+
+    def _shelf(self) -> Shelf:
+        from granfit.data.shelf import scan_datasets
+
+        return scan_datasets(self.path)
+
+    def datasets(self) -> pd.DataFrame:
+        """The view `datasets`."""
+        return self.sql("FROM datasets ORDER BY dataset_id")
+
+    def dataset(self, dataset_id: str) -> Dataset:
+        """One dataset, with all its readings."""
+        return self._shelf()[dataset_id].load()
+
+    def models(self) -> pd.DataFrame:
+        """The view `models`."""
+        return self.sql("FROM models ORDER BY family, model")
+
+    def model(self, name: str) -> Model:
+        """A bundled model, or one of this workspace, as an `lmfit.Model`."""
+        from granfit.engine.single import get_model
+
+        return get_model(name, self.path)
+
+    def import_files(
+        self,
+        files: str | Path | Sequence[str | Path],
+        *,
+        dry_run: bool = False,
+        replace: bool = False,
+        **card: Any,
+    ) -> list[Imported]:
+        """Import laboratory files. `card` takes a card's keys; `id`, `soil` and `test_type` are needed."""
+        from granfit.importers.intake import import_files
+
+        return import_files(_several(files), card, self.path, dry_run, replace)
+
+    def import_card(
+        self, path: str | Path, *, dry_run: bool = False, replace: bool = False
+    ) -> list[Imported]:
+        """Repeat the import that a card declares."""
+        from granfit.importers.intake import import_card
+
+        return import_card(Path(path), self.path, dry_run, replace)
+
+    def add(self, dataset: Dataset, *, replace: bool = False) -> None:
+        """Store a dataset that was built in Python."""
+        from granfit.importers.store import destination
+
+        dataset.write(destination(dataset.id, self.path, self._shelf(), replace))
+
+    def fetch(
+        self, ids: Names = (), *, mirror: str | Path | None = None, progress: bool = True
+    ) -> list[Dataset]:
+        """Download public datasets, all of them by default. If some fail, the rest are kept and it raises."""
+        from granfit.importers.fetch import fetch
+
+        with progress_bar("Fetching", progress) as advance:
+            return fetch(_several(ids), self.path, (mirror and str(mirror)) or None, advance)
+
+    def check(self, datasets: Names = ()) -> pd.DataFrame:
+        """What is unusable (level `error`) or suspect (`warning`)."""
+        from granfit.analysis.checking import check_workspace
+
+        return check_workspace(self.path, _several(datasets))
+
+    def critical_states(self, datasets: Names, *, id: str | None = None, replace: bool = False) -> Dataset:
+        """Store the ends of triaxial tests as a critical-state dataset."""
+        from granfit.analysis.states import end_states
+
+        series = [self.dataset(name) for name in dict.fromkeys(_several(datasets))]
+        if not series:
+            raise GranfitError("Name at least one triaxial dataset.")
+        states = end_states(series, id or f"{series[0].metadata.soil.id}-critical-state")
+        self.add(states, replace=replace)
+        return states
+
+    def run(
+        self,
+        study: Study | str | Path | None = None,
+        *,
+        datasets: Names = (),
+        models: Names = (),
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        force: bool = False,
+        timeout_s: float | None = None,
+        progress: bool = True,
+    ) -> RunSummary:
+        """Fit what the study asks for and is not stored yet. `datasets` and `models` narrow it by patterns."""
+        from granfit.engine.runner import run_study
+        from granfit.engine.study import Study
+
+        chosen = Study.read(study) if isinstance(study, str | Path) else study or Study()
+        if timeout_s is not None:
+            chosen = Study(**chosen.given() | {"timeout_s": timeout_s})
+        with progress_bar("Fitting", progress) as advance:
+            narrowed = (_several(datasets), _several(models))
+            return run_study(
+                self._database,
+                chosen,
+                *narrowed,
+                jobs=jobs,
+                scheduler=scheduler,
+                force=force,
+                advance=advance,
+            )
+
+    def sql(self, query: str, parameters: Sequence[Any] = (), *, write: bool = False) -> pd.DataFrame:
+        """Query the database. `parameters` fill the query's `?` marks."""
+        with self._database.answering(query, parameters, write) as result:
+            return result.df()
+
+    def export(self, query: str, path: str | Path, *, format: str | None = None) -> None:
+        """Write a view, or a query's rows, to a .csv, .json, .parquet or .xlsx file."""
+        from granfit.report.export import form_of, write_parquet, write_rows
+
+        with self._database.answering(f"FROM {query}" if query.isidentifier() else query) as result:
+            if form_of(Path(path), format) == "parquet":
+                import pyarrow as pa
+
+                return write_parquet(pa.table(result.arrow()), Path(path))
+            columns, rows = [column[0] for column in result.description], result.fetchall()
+        write_rows(columns, rows, Path(path), format)
+
+    def stored_fit(
+        self, model: str, dataset: str, *, test: str | None = None, study: str | None = None
+    ) -> Fit:
+        """A fit that a run stored: the series', or one test's."""
+        from granfit.analysis.stored import find_fit
+
+        return find_fit(self._database, model, dataset, test, study)
+
+    def compare(
+        self,
+        dataset: str | None = None,
+        *,
+        study: str | None = None,
+        scope: str | None = None,
+        reconstructed: bool = False,
+    ) -> pd.DataFrame:
+        """The models ranked on a dataset or, with none, the leaderboard."""
+        from granfit.analysis.comparison import compare
+
+        return compare(self._database, dataset, study, scope, reconstructed)
+
+    def correlate(
+        self,
+        parameter: str,
+        property: str,
+        *,
+        origins: Names = (),
+        test_types: Names = (),
+        study: str | None = None,
+        undetermined: bool = False,
+    ) -> Correlation:
+        """A parameter such as `ecc.eta` against a soil property such as `angularity`."""
+        from granfit.analysis.correlation import correlate, soil_values
+
+        filters = (_several(origins), _several(test_types), study, undetermined)
+        return correlate(soil_values(self._database, parameter, property, *filters), parameter, property)
+
+    def parameter_table(
+        self, model: str, *, format: str = "markdown", origins: Names = (), study: str | None = None
+    ) -> str:
+        """A model's parameters across soils, with their sources, as `markdown` or `latex`."""
+        from granfit.report.tables import parameter_table
+
+        return parameter_table(self._database, model, format, _several(origins), study)
+
+    def _source(self, *where: str | None) -> Source:
+        from granfit.analysis.calibration import Source
+        from granfit.modeling.discovery import discover
+
+        return Source(self._database, discover(self.path), *where)
+
+    def predict(
+        self,
+        model: str,
+        stress: Numbers = (),
+        *,
+        soil: str | None = None,
+        dataset: str | None = None,
+        test: str | None = None,
+        study: str | None = None,
+        e0: float | None = None,
+        relative_density: float | None = None,
+        void_ratio: float | None = None,
+        at_stress: float | None = None,
+        unload_to: Numbers = (),
+        fines: Numbers = (),
+        values: Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
+        """Void ratio, strain and tangent modulus at stresses in kPa, from a paper, a fit or given `values`."""
+        from granfit.analysis.prediction import InitialState, predict
+
+        source, state = (
+            self._source(soil, dataset, test, study),
+            InitialState(e0, relative_density, void_ratio, at_stress),
+        )
+        return predict(
+            source, model, _several(stress), state, _several(unload_to), _several(fines), values or {}
+        )
+
+    def simulate(
+        self,
+        model: str,
+        *,
+        p0: float,
+        e0: float,
+        to: float,
+        undrained: bool = False,
+        soil: str | None = None,
+        dataset: str | None = None,
+        study: str | None = None,
+        values: Mapping[str, float] | None = None,
+        points: int = 201,
+    ) -> pd.DataFrame:
+        """A triaxial test on a specimen formed at `e0`, consolidated to `p0` and sheared `to` an axial strain."""
+        from granfit.analysis.simulation import simulate
+
+        return simulate(
+            self._source(soil, dataset, None, study), model, p0, e0, to, undrained, values or {}, points
+        )
+
+    def breakage(self, name: str, *, reference: str | None = None, dimension: float = 2.6) -> pd.DataFrame:
+        """Breakage indices of a soil's, or a dataset's, gradings against the unbroken one."""
+        from granfit.analysis.breakage import breakage
+
+        return breakage(self._shelf(), name, reference, dimension)
+
+    def report(
+        self,
+        output: str | Path | None = None,
+        *,
+        study: str | None = None,
+        jobs: int | None = None,
+        progress: bool = True,
+    ) -> Path:
+        """Write the HTML report, by default to `report/` in the workspace, and return its front page."""
+        from granfit.report.site import write_report
+
+        with progress_bar("Drawing", progress) as advance:
+            return write_report(
+                self._database, Path(output) if output else self.path / "report", study, jobs, advance
+            )

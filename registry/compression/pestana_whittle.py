@@ -1,0 +1,129 @@
+"""Pestana and Whittle's incremental law, and the closed form that it tends to at low stress."""
+
+import math
+
+import numpy as np
+
+from granfit.modeling import P_R, Array, Check, Parameter, compiled, compression_model
+
+
+def far_from_limit(log_r: float, theta: float) -> float:
+    """∫ dr / (r (1 − r)^θ) as a series in r, for r up to a half."""
+    r, term, total = math.exp(log_r), 1.0, log_r
+    for k in range(1, 60):
+        term *= r * (theta + k - 1) / k
+        total += term / k
+        if term < 1e-16:
+            break
+    return total
+
+
+def near_limit(delta: float, theta: float) -> float:
+    """The same integral from 1 − δ up to 1, over δ^(1 − θ), as a series in δ up to a half."""
+    power, total = 1.0, 0.0
+    for k in range(60):
+        total += power / (k + 1 - theta)
+        power *= delta
+        if power < 1e-16:
+            break
+    return total
+
+
+@compiled
+def log_stress_ratio(target: float, limit: float, theta: float) -> float:
+    """The ln r at which the integral equals `target`; it reaches `limit` at r = 1.
+
+    Both forms are convex, so Newton's method from above cannot overshoot.
+    """
+    half, gap = math.log(0.5), limit - target
+    if not gap > 0:
+        return 0.0
+    if target < half or gap > 0.5 ** (1 - theta) * near_limit(0.5, theta):
+        log_r = min(target, half)
+        for _ in range(30):
+            step = (far_from_limit(log_r, theta) - target) * (1 - math.exp(log_r)) ** theta
+            log_r -= step
+            if abs(step) < 1e-8:
+                break
+        return log_r
+    w = min(gap * (1 - theta), 0.5 ** (1 - theta))
+    for _ in range(30):
+        delta = w ** (1 / (1 - theta))
+        step = (w * near_limit(delta, theta) - gap) * (1 - theta) * (1 - delta)
+        w -= step
+        if abs(step) < 1e-9 * (1 - theta):
+            break
+    return math.log1p(-(w ** (1 / (1 - theta))))
+
+
+@compression_model(
+    "pestana_whittle",
+    source="Pestana & Whittle (1995)",
+    checked_against_original=False,
+    latex=r"d\ln e = -\left[\frac{\delta^\theta}{C_b\, s^{1/3}} + \frac{\rho_c (1 - \delta^\theta)}{s}\right] ds,"
+    r"\quad s = \frac{\sigma}{p_r},\quad \delta = 1 - \frac{\sigma}{\sigma_L}",
+    validity="From zero stress into crushing.",
+    choices=[
+        "The equation separates in r = σ / σ_L, so it is integrated exactly, which needs θ below 1.",
+        "A curve that reaches the limiting curve stays on it.",
+    ],
+    rho_c=Parameter(0.01, 3, log=True, crushing=True, doc="slope of the limiting curve in ln e, ln σ"),
+    sigma_r=Parameter(
+        1, 1e7, log=True, crushing=True, unit="kPa", doc="stress on the limiting curve at e = 1"
+    ),
+    theta=Parameter(0.005, 0.99, crushing=True, doc="how gradual the transition to the limiting curve is"),
+    C_b=Parameter(10, 1e6, log=True, doc="elastic bulk stiffness number"),
+    guess=lambda x, observed: [
+        {"rho_c": rho, "sigma_r": x.max() * observed.min() ** (1 / rho) * beyond, "theta": theta, "C_b": 800}
+        for rho, beyond, theta in ((0.4, 1.1, 0.3), (0.4, 10, 0.3), (0.05, 1.1, 0.8))
+    ],
+    checks=[
+        Check(
+            {"e0": 0.8, "rho_c": 0.37, "sigma_r": 5500, "theta": 0.2, "C_b": 850},
+            at=[100, 1000],
+            expect=[0.79800, 0.78772],
+            source="a separate numerical integration",
+        )
+    ],
+)
+def pestana_whittle(
+    stress: Array, e0: Array, rho_c: Array, sigma_r: Array, theta: Array, C_b: Array
+) -> Array:
+    """d ln e = −[δ^θ / (C_b s^⅓) + ρc (1 − δ^θ) / s] ds, s = σ / p_r, δ = 1 − σ / σ_L, σ_L = σr e^(−1/ρc)."""
+    from scipy.special import digamma
+
+    def integral(at: Array) -> Array:
+        return np.log(at / sigma_r) + (np.log(e0) - 1.5 * (at / P_R) ** (2 / 3) / C_b) / rho_c
+
+    stress = np.maximum(stress, 1e-30)
+    limit = digamma(1) - digamma(1 - theta)
+    # The integral peaks at this stress; if it got to its limit by then, the curve has joined the limiting one.
+    joined = integral(np.minimum(stress, P_R * (rho_c * C_b) ** 1.5)) >= limit
+    log_r = log_stress_ratio(np.where(joined, limit, integral(stress)), limit, theta)
+    return np.exp(rho_c * (log_r - np.log(stress / sigma_r)))
+
+
+@compression_model(
+    "pestana_whittle_low",
+    source="Pestana & Whittle (1995), as in Table 1 of Vallejos (2008)",
+    part_of="pestana_whittle",
+    latex=r"e = e_0 \exp\left[-C_1\, e_0^{C_2}\, \sigma / p_r - C_3 (\sigma / p_r)^\alpha\right]",
+    validity="Below the onset of crushing.",
+    choices=["One density cannot tell C1 from C2, so C2 is then held at 0 and C1 is that density's own."],
+    C1=Parameter(1e-9, 10, log=True, doc="plastic coefficient, ρc θ p_r / σr"),
+    C2=Parameter(-10, 20, one_density=0, doc="exponent of the initial void ratio, 1 / ρc"),
+    C3=Parameter(1e-7, 1, log=True, doc="elastic coefficient, 3 / (2 C_b)"),
+    alpha=Parameter(0.01, 3, log=True, fixed=2 / 3, doc="exponent of the elastic term"),
+    guess=lambda x: {"C1": 0.02 * P_R / x.max(), "C2": 2.5, "C3": 0.02 * (P_R / x.max()) ** (2 / 3)},
+    checks=[
+        Check(
+            {"e0": 0.5, "C1": 0.01, "C2": 2, "C3": 0.005, "alpha": 2 / 3},
+            at=[800],
+            expect=[0.5 * math.exp(-0.04)],
+            source="closed form",
+        )
+    ],
+)
+def pestana_whittle_low(stress: Array, e0: Array, C1: Array, C2: Array, C3: Array, alpha: Array) -> Array:
+    """e = e0 exp(−C1 e0^C2 σ / p_r − C3 (σ / p_r)^α)."""
+    return e0 * np.exp(-C1 * e0**C2 * stress / P_R - C3 * (stress / P_R) ** alpha)

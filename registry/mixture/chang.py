@@ -1,0 +1,137 @@
+"""The granular potential of a sand–silt mixture: Chang, Chao & Deng (2024), Eq. 4 to 11."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from granfit.modeling import Array, Check, Input, Parameter, compiled, mixture_model, packing_model
+
+P_A = 101.325
+SHARED: dict[str, Any] = {
+    "source": "Chang, Chao & Deng (2024), Compression of an assembly of bi-dispersed particles",
+    "eta": Parameter(0.5, 30, log=True, doc="exponent of the size ratio; not the η of ECC"),
+    "d_coarse": Input("d_coarse_mm", unit="mm", doc="size of the coarse grains"),
+    "d_fine": Input("d_fine_mm", unit="mm", doc="size of the fine grains"),
+}
+HOKKSUND = {"eta": 3.6, "d_coarse": 0.45, "d_fine": 0.032}
+SEPARATE = "a separate implementation, for Hokksund sand with silt"
+
+
+def potential(share: float, coarse: float, fine: float, size_ratio: float, eta: float) -> float:
+    """G at λ = d_coarse × size_ratio^share, where `coarse` and `fine` are the two species' largest shares."""
+    length = size_ratio**share
+    return coarse * max(1 - length, 0.0) ** eta + fine * max(1 - size_ratio / length, 0.0) ** eta
+
+
+@compiled
+def least_potential(coarse: float, fine: float, size_ratio: float, eta: float) -> float:
+    """G can dip near either end of its range, so every dip of a coarse scan is narrowed by golden section."""
+    steps, golden = 12, (math.sqrt(5) - 1) / 2
+    least, before, here = math.inf, math.inf, potential(0.0, coarse, fine, size_ratio, eta)
+    for step in range(steps + 1):
+        after = potential((step + 1) / steps, coarse, fine, size_ratio, eta) if step < steps else math.inf
+        if here <= before and here < after:
+            low, high = max(step - 1, 0) / steps, min(step + 1, steps) / steps
+            probe = low + golden * (high - low)
+            value = potential(probe, coarse, fine, size_ratio, eta)
+            for _ in range(24):
+                other = low + high - probe
+                rival = potential(other, coarse, fine, size_ratio, eta)
+                if rival < value:
+                    probe, other, value = other, probe, rival
+                low, high = (low, other) if other > probe else (other, high)
+            least = min(least, here, value)
+        before, here = here, after
+    return least
+
+
+def end_members(x: Array, observed: Array, test: Array) -> list[dict[str, float]]:
+    first = observed[np.unique(test, return_index=True)[1]]
+    rate = {"a_coarse": 0.3 * P_A / x.max(), "a_fine": 0.3 * P_A / x.max()}
+    return [
+        {"eta": 3, "e0_coarse": coarse, "e_r_coarse": 0.7 * coarse, "e0_fine": fine, "e_r_fine": 0.7 * fine}
+        | rate
+        for coarse, fine in ((first[0], first[-1]), (first[-1], first[0]))
+    ]
+
+
+@packing_model(
+    "chang_packing",
+    part_of="chang_mixture",
+    latex=r"v = v_1 y_1 + v_2 y_2 - \min_\lambda \left[(v_1 - 1)\left(1 - \frac{\lambda}{d_1}\right)^\eta y_1"
+    r" + v_2 \left(1 - \frac{d_2}{\lambda}\right)^\eta y_2\right]",
+    validity="Two narrow gradings, packed the same way: initial void ratios, or e_min, or e_max.",
+    choices=["It is fitted to each test's first reading.", "G is at its global minimum over λ."],
+    **SHARED,
+    e_coarse=Parameter(0.1, 5, log=True, doc="void ratio of the coarse grains alone"),
+    e_fine=Parameter(0.1, 8, log=True, doc="void ratio of the fine grains alone"),
+    checks=[
+        Check(
+            HOKKSUND | {"e_coarse": 0.873, "e_fine": 1.36},
+            at=[0, 0.05, 0.15, 0.2, 0.3, 0.5, 0.7, 0.94, 1],
+            expect=[0.873, 0.8105, 0.6960, 0.6449, 0.6089, 0.8043, 1.0216, 1.2913, 1.36],
+            source=SEPARATE,
+            tolerance=1e-4,
+        )
+    ],
+)
+def chang_packing(
+    fines_content: Array, eta: Array, e_coarse: Array, e_fine: Array, d_coarse: Array, d_fine: Array
+) -> Array:
+    """v = v1 y1 + v2 y2 − G, G the least over λ of (v1 − 1)(1 − λ/d1)^η y1 + v2 (1 − d2/λ)^η y2; v = 1 + e."""
+    coarse, fine = e_coarse * (1 - fines_content), (1 + e_fine) * fines_content
+    return coarse + e_fine * fines_content - least_potential(coarse, fine, d_fine / d_coarse, eta)
+
+
+@mixture_model(
+    "chang_mixture",
+    latex=r"v = v_1(\sigma)\, y_1 + v_2(\sigma)\, y_2 - G,\quad"
+    r" e_i(\sigma) = e_{r,i} + (e_{0,i} - e_{r,i}) \exp(-a_i \sigma / p_a)",
+    validity="Mixtures formed at one relative density, without crushing.",
+    choices=[
+        "G is subtracted, as in Eq. 4, and the volume falls with stress, as in Eq. 11: Eq. 9 and 10 are misprinted.",
+        "The paper's v0 are taken at zero stress, as Eq. 11 has them; its text puts them at 10 kPa.",
+        "The end members are fitted with η. A study can fix them where they were tested alone.",
+    ],
+    **SHARED,
+    e0_coarse=Parameter(0.1, 5, log=True, doc="`meidani` e0 of the coarse grains"),
+    e_r_coarse=Parameter(0, 3, doc="`meidani` e_r of the coarse grains"),
+    a_coarse=Parameter(1e-5, 100, log=True, doc="`meidani` a of the coarse grains"),
+    e0_fine=Parameter(0.1, 8, log=True, doc="`meidani` e0 of the fine grains"),
+    e_r_fine=Parameter(0, 5, doc="`meidani` e_r of the fine grains"),
+    a_fine=Parameter(1e-5, 100, log=True, doc="`meidani` a of the fine grains"),
+    fines_content=Input("fines_content", doc="the test's share of fines, by solid volume"),
+    guess=end_members,
+    admissible=lambda e0_coarse, e_r_coarse, e0_fine, e_r_fine: (
+        (e0_coarse > e_r_coarse) & (e0_fine > e_r_fine)
+    ),
+    checks=[
+        Check(
+            HOKKSUND
+            | {"e0_coarse": 0.873, "e_r_coarse": 0.48, "a_coarse": 0.0611, "fines_content": 0.2}
+            | {"e0_fine": 1.36, "e_r_fine": 0.55, "a_fine": 0.0611},
+            at=[0],
+            expect=[0.6449],
+            source=SEPARATE,
+            tolerance=1e-4,
+        )
+    ],
+)
+def chang_mixture(
+    stress: Array,
+    eta: Array,
+    e0_coarse: Array,
+    e_r_coarse: Array,
+    a_coarse: Array,
+    e0_fine: Array,
+    e_r_fine: Array,
+    a_fine: Array,
+    fines_content: Array,
+    d_coarse: Array,
+    d_fine: Array,
+) -> Array:
+    """`chang_packing`, with each end member's void ratio at the stress given by `meidani`."""
+    e_coarse = e_r_coarse + (e0_coarse - e_r_coarse) * np.exp(-a_coarse * stress / P_A)
+    e_fine = e_r_fine + (e0_fine - e_r_fine) * np.exp(-a_fine * stress / P_A)
+    return chang_packing(fines_content, eta, e_coarse, e_fine, d_coarse, d_fine)

@@ -1,0 +1,153 @@
+"""The critical state model with particle breakage of Tong & Sheng (2023), Eq. 3 to 20."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from granfit.modeling import Array, Check, Parameter, triaxial_model
+
+Rates = tuple[float, float, float, float, float, float]
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+def isotropic_line(stress: Array, e0: Array, N: Array, lam: Array) -> Array:
+    """Eq. 6 through e0 at zero stress; through a critical void ratio it is the reference line, Eq. 9."""
+    return e0 * (1 + stress * (e0 / N) ** (1 / lam)) ** -lam
+
+
+def work_before_shearing(p0: Array, e_start: Array, N: Array, lam: Array) -> Array:
+    """∫ p dεv along the isotropic line that passes through the consolidated state, by Gauss's rule in ln e."""
+    share = p0 * (e_start / N) ** (1 / lam)
+    span = -np.log1p(-np.where(share < 1, share, np.nan))
+    total = 0.0
+    for node, weight in zip((NODES + 1) / 2, WEIGHTS / 2, strict=True):
+        e = e_start * np.exp(lam * span * (1 - node))
+        total += weight * np.expm1(span * node) / np.expm1(span) * e / (1 + e)
+    return p0 * lam * span * total
+
+
+def rates(
+    p: float,
+    q: float,
+    e: float,
+    psi: float,
+    G0: float,
+    nu: float,
+    M: float,
+    m: float,
+    d0: float,
+    n: float,
+    H0: float,
+) -> Rates:
+    """Eq. 20 inverted, and multiplied through by η so that it holds at η = 0 and at the peak."""
+    G = G0 * (2.97 - e) ** 2 / (1 + e) * math.sqrt(p)
+    K = G * 2 * (1 + nu) / (3 * (1 - 2 * nu))
+    eta = q / p
+    dilatancy = d0 * (math.exp(m * psi) - eta / M)
+    peak = M * math.exp(n * max(-psi, 0.0))
+    hardening = H0 * G * (peak**2 - eta**2) * math.sqrt((1 + eta**2) * (1 + dilatancy**2))
+    resistance = hardening + eta * (3 * G - eta * K * dilatancy)
+    # Plastic shear strain per unit of volumetric and of shear strain; past zero there is no unique response.
+    flow = eta / resistance if resistance > 0 else math.nan
+    by_volume, by_shear = -eta * K * flow, 3 * G * flow
+    power = p * dilatancy + q
+    return (
+        K * (1 - dilatancy * by_volume),
+        -K * dilatancy * by_shear,
+        -3 * G * by_volume,
+        3 * G * (1 - by_shear),
+        power * by_volume,
+        power * by_shear,
+    )
+
+
+def starts(e_start: Array, p0: Array) -> list[dict[str, float]]:
+    plain = {"nu": 0.25, "M": 1.3, "a": 1, "b": 5e3, "m": 1.5, "d0": 1.2, "n": 1.2, "H0": 0.5}
+    shift = 1.5 * p0.max() + 1e4
+    return [
+        plain | {"G0": G0, "e_cs": e_start.max() * looser, "lam": lam, "N": e_start.max() * shift**lam}
+        for G0, looser, lam in ((400, 1.05, 0.7), (1000, 1.25, 0.4), (300, 1.4, 1.1))
+    ]
+
+
+SHARED: dict[str, Any] = {
+    "source": "Tong & Sheng (2023), Constitutive modelling of crushable sands",
+    "checked_against_original": False,
+    "validity": "Monotonic triaxial compression from an isotropic state.",
+    "G0": Parameter(10, 2e4, log=True, doc="shear stiffness number, with p in kPa"),
+    "nu": Parameter(0, 0.45, doc="Poisson's ratio"),
+    "lam": Parameter(0.02, 2, log=True, crushing=True, doc="slope of the limiting curve in ln e, ln p"),
+    "M": Parameter(0.6, 2.2, doc="critical stress ratio"),
+    "N": Parameter(
+        0.5, 1e10, log=True, crushing=True, unit="at 1 kPa", doc="void ratio on the limiting curve"
+    ),
+    "e_cs": Parameter(0.2, 2.5, log=True, doc="critical void ratio at zero stress, before breakage"),
+    "a": Parameter(0, 5, crushing=True, uncrushed=0, doc="how far breakage lowers the critical state line"),
+    "b": Parameter(10, 1e7, log=True, crushing=True, uncrushed=1e7, unit="kPa", doc="work for half breakage"),
+    "m": Parameter(0.01, 10, log=True, doc="effect of the state on dilatancy"),
+    "d0": Parameter(0.05, 8, log=True, doc="dilatancy coefficient"),
+    "n": Parameter(0.01, 10, log=True, doc="effect of the state on the peak"),
+    "H0": Parameter(0.01, 30, log=True, doc="hardening coefficient"),
+    "isotropic_line": isotropic_line,
+    "initial_state": work_before_shearing,
+    "breakage": lambda state, b: state / (b + state),
+    "guess": starts,
+}
+CHOICES = [
+    "The paper gives a but not its law: e_cs0 = e_cs exp(−a B_λ) is used, unchecked against the original.",
+    "Eq. 19 has lost its Macaulay brackets: M_p = M exp(n ⟨−Ψ⟩), so M_p = M in a loose state.",
+    "K follows from G and ν, and de = −(1 + e) dεv; εv is the integral of dεv.",
+    "Plastic work starts from ∫ p dεv along the specimen's isotropic line, from zero to p0.",
+    "On tests that do not reach crushing, a is held at 0 and b at its upper bound.",
+]
+CAMBRIA = {"G0": 350, "nu": 0.25, "lam": 1.12, "M": 1.35, "N": 96800, "e_cs": 0.58, "a": 1.3, "b": 5408}
+CAMBRIA |= {"m": 0.5, "d0": 2.5, "n": 0.6, "H0": 0.45}
+
+
+def cambria_check(p0: float, q: list[float], undrained: bool = False) -> Check:
+    state = {"p0": p0, "e_start": isotropic_line(p0, 0.52, 96800, 1.12), "undrained": undrained}
+    return Check(CAMBRIA | state, [0.05, 0.2, 0.4], q, "a separate implementation", 0.005 * min(q))
+
+
+@triaxial_model(
+    "tong_sheng",
+    latex=r"\Psi = e - \frac{N}{\left[p + (N / e_{cs0})^{1/\lambda}\right]^\lambda},\quad"
+    r" d_g = d_0\left(e^{m\Psi} - \frac{\eta}{M}\right),\quad H_p = H_0 G \frac{M_p^2 - \eta^2}{\eta}",
+    choices=CHOICES,
+    **SHARED,
+    checks=[
+        cambria_check(17200, [16838, 38424, 42100]),
+        cambria_check(40000, [32235, 81476, 97243]),
+        cambria_check(52000, [39505, 102724, 128002]),
+        cambria_check(34000, [13534, 8855, 6551], undrained=True),
+    ],
+)
+def tong_sheng(
+    p: float, q: float, e: float, work: float,
+    G0: float, nu: float, lam: float, M: float, N: float, e_cs: float,
+    a: float, b: float, m: float, d0: float, n: float, H0: float,
+) -> Rates:  # fmt: skip
+    """Li and Dafalias's plasticity in Ψ = e − e_rcl(p); breakage lowers e_rcl at low stress only."""
+    e_cs0 = e_cs * math.exp(-a * work / (b + work))
+    return rates(p, q, e, e - isotropic_line(p, e_cs0, N, lam), G0, nu, M, m, d0, n, H0)
+
+
+@triaxial_model(
+    "tong_sheng_parallel",
+    latex=r"\Psi = e - \frac{N}{\left[p + (N / e_{cs})^{1/\lambda}\right]^\lambda} + (e_{cs} - e_{cs0})",
+    choices=[
+        "The paper's LB model is read as the unbroken reference line lowered by e_cs − e_cs0.",
+        *CHOICES,
+    ],
+    **SHARED,
+    checks=[cambria_check(52000, [40247, 105043, 125915])],
+)
+def tong_sheng_parallel(
+    p: float, q: float, e: float, work: float,
+    G0: float, nu: float, lam: float, M: float, N: float, e_cs: float,
+    a: float, b: float, m: float, d0: float, n: float, H0: float,
+) -> Rates:  # fmt: skip
+    """As `tong_sheng`, but breakage lowers the reference line by the same amount at every stress."""
+    shift = e_cs * -math.expm1(-a * work / (b + work))
+    return rates(p, q, e, e - isotropic_line(p, e_cs, N, lam) + shift, G0, nu, M, m, d0, n, H0)

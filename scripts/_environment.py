@@ -1,0 +1,34 @@
+"""The checkout's own virtual environment, made on first use with nothing but Python."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PROGRAMS = "Scripts" if os.name == "nt" else "bin"
+
+
+def call(*command: object, folder: Path = ROOT) -> None:
+    """Run a command, and stop with its status if it fails."""
+    if status := subprocess.run([str(part) for part in command], cwd=folder, check=False).returncode:
+        sys.exit(status)
+
+
+def prepare(extras: str = "") -> Path:
+    """Install granfit into .venv unless that is up to date, and return the folder of its programs."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("granfit needs Python 3.11 or later.")
+    folder = ROOT / ".venv"
+    stamp = folder / f"installed-{extras.replace(',', '-')}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if not stamp.exists() or stamp.read_text() != wanted:
+        print("Installing granfit into .venv; this takes a minute or two, once.", flush=True)
+        if not list((folder / PROGRAMS).glob("pip*")):
+            venv.create(folder, with_pip=True)
+        target = f".[{extras}]" if extras else "."
+        call(folder / PROGRAMS / "python", "-m", "pip", "install", "--quiet", "--editable", target)
+        stamp.write_text(wanted)
+    return folder / PROGRAMS
