@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import tomllib
 from pathlib import Path
-from typing import Any, Literal, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from granfit._errors import GranfitError, unknown
 
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
-class _Explaining(type(BaseModel)):  # type: ignore[misc]
+
+class _Explaining(ModelMetaclass):
     # Nested models are built without this call, so only the outermost one words the error.
     def __call__(cls, *args: Any, **fields: Any) -> Any:
         try:
@@ -66,7 +71,7 @@ def require_known_format(where: object, version: object, newest: int) -> None:
 
 
 def _explain(error: ValidationError) -> str:
-    problems = {}
+    problems: dict[str, str] = {}
     for detail in error.errors():
         # Branches of a union appear in the location under their type's name.
         parts = [str(part + 1) if isinstance(part, int) else part for part in detail["loc"]]

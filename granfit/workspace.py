@@ -137,7 +137,7 @@ class Workspace:
         timeout_s: float | None = None,
         progress: bool = True,
     ) -> RunSummary:
-        """Fit what the study asks for and is not stored yet. `datasets` and `models` narrow it by patterns."""
+        """Fit what the study asks for, unless it is stored. `datasets` and `models` narrow it."""
         from granfit.engine.runner import run_study
         from granfit.engine.study import Study
 
@@ -167,9 +167,7 @@ class Workspace:
 
         with self._database.answering(f"FROM {query}" if query.isidentifier() else query) as result:
             if form_of(Path(path), format) == "parquet":
-                import pyarrow as pa
-
-                return write_parquet(pa.table(result.arrow()), Path(path))
+                return write_parquet(result.to_arrow_table(), Path(path))
             columns, rows = [column[0] for column in result.description], result.fetchall()
         write_rows(columns, rows, Path(path), format)
 
@@ -241,7 +239,7 @@ class Workspace:
         fines: Numbers = (),
         values: Mapping[str, float] | None = None,
     ) -> pd.DataFrame:
-        """Void ratio, strain and tangent modulus at stresses in kPa, from a paper, a fit or given `values`."""
+        """Void ratio, strain and tangent modulus at stresses in kPa, from a paper, a fit or `values`."""
         from granfit.analysis.prediction import InitialState, predict
 
         source, state = (
@@ -266,7 +264,7 @@ class Workspace:
         values: Mapping[str, float] | None = None,
         points: int = 201,
     ) -> pd.DataFrame:
-        """A triaxial test on a specimen formed at `e0`, consolidated to `p0` and sheared `to` an axial strain."""
+        """A triaxial test: formed at `e0`, consolidated to `p0`, and sheared `to` an axial strain."""
         from granfit.analysis.simulation import simulate
 
         return simulate(

@@ -84,7 +84,8 @@ def juarez_badillo(soil: PublishedSoil, sets: list[ParameterSet]) -> Built:
             Specimen(relative_density=row.relative_density),
         )
     return tests, [
-        "Assumed: three decades of stress, up to σ1 or 1.5 to 2 times σ_pq. Without a virgin branch they end at "
+        "Assumed: three decades of stress, up to σ1 or 1.5 to 2 times σ_pq. "
+        "Without a virgin branch they end at "
         "the printed lower limit of σ_pq, or else at the σ_pq of the figure's other tests."
     ]
 

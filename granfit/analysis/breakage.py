@@ -52,7 +52,8 @@ def breakage(shelf: Shelf, name: str, reference: str | None, dimension: float) -
     table = pd.DataFrame(rows)
     if table[["hardin_br", "einav_br", "b_lambda"]].isna().to_numpy().any():
         warn(
-            "An empty index is one that the sieves do not give. B_r needs both curves from 0.074 mm to the largest "
+            "An empty index is one that the sieves do not give. "
+            "B_r needs both curves from 0.074 mm to the largest "
             "size, and B_λ needs d63.2; all need a sieve that everything passes, or the soil's d_max_mm."
         )
     return table
@@ -67,7 +68,8 @@ def _unbroken(tests: list[Dataset], reference: str | None) -> Dataset:
         if 0 in (facts.sieved_after_kpa, facts.work_kpa):
             return test
     warn(
-        f"No grading is marked as unbroken, so the first, {tests[0].test_ids[0]}, is taken. --reference names another."
+        f"No grading is marked as unbroken, so the first, {tests[0].test_ids[0]}, is taken. "
+        "--reference names another."
     )
     return tests[0]
 

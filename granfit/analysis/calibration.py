@@ -110,15 +110,17 @@ class Source:
     def _fit(self, model: str, test_type: str | None) -> Fit:
         dataset = self.dataset
         if dataset is None:
-            query = """SELECT dataset_id FROM fits WHERE model = ? AND soil_id = ? AND study = ? AND status = 'ok'
-                GROUP BY dataset_id, test_type QUALIFY rank() OVER (ORDER BY test_type = ? DESC) = 1 ORDER BY 1"""
+            query = """SELECT dataset_id FROM fits
+                WHERE model = ? AND soil_id = ? AND study = ? AND status = 'ok' GROUP BY dataset_id, test_type
+                QUALIFY rank() OVER (ORDER BY test_type = ? DESC) = 1 ORDER BY 1"""
             study = pick_study(self.database, self.study, model)
             fitted = column(self.database, query, model, self.soil, study, test_type or "")
             if len(fitted) != 1:
                 raise GranfitError(
                     f"{model} was fitted to {listed(fitted)}. Choose one with --dataset."
                     if fitted
-                    else f"The soil {self.soil} has no published or fitted {model}. Run `granfit run`, or give --set."
+                    else f"The soil {self.soil} has no published or fitted {model}. "
+                    "Run `granfit run`, or give --set."
                 )
             dataset = fitted[0]
         return find_fit(self.database, model, dataset, self.test, self.study)
@@ -141,7 +143,7 @@ class Source:
                 and law.parameters.get(row["name"], None)
                 and law.parameters[row["name"]].fixed is None
             ):
-                warn(f"The paper's {row['name']} is no measurement: {row['note']}")
+                warn(f"These published values are no evidence of their own. {row['note']}")
                 break
         loose = [row for row in used if row["plus_minus"]]
         found = Calibration(law, f"{rows[0]['source']}, {rows[0]['test_type']}")

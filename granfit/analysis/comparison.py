@@ -20,7 +20,8 @@ def compare(
     about = require_dataset(database, dataset)
     ranks = database.frame(
         """SELECT scope, r.test_id, rank, model, criterion, holdout_rmse, rmse, delta_aicc, akaike_weight,
-            n_parameters, dense_rank() OVER (PARTITION BY scope, r.test_id ORDER BY n_models DESC, comparison) AS contest
+            n_parameters,
+            dense_rank() OVER (PARTITION BY scope, r.test_id ORDER BY n_models DESC, comparison) AS contest
         FROM ranking r LEFT JOIN (SELECT dataset_id, test_id, position FROM tests) USING (dataset_id, test_id)
         WHERE study = ? AND dataset_id = ? ORDER BY scope, position, contest, rank, model""",
         study,
@@ -35,7 +36,8 @@ def compare(
         )
     if about["provenance"] == "reconstructed":
         warn(
-            f"{dataset} was computed from {about['generating_model']}: this ranks how well others mimic that model."
+            f"{dataset} was computed from {about['generating_model']}: "
+            "this ranks how well others mimic that model."
         )
     ranks = ranks[ranks["scope"] == present[0]].reset_index(drop=True)
     if (ranks["contest"] > 1).any():
@@ -46,7 +48,8 @@ def compare(
 def _leaderboard(database: Database, study: str, scopes: list[str], reconstructed: bool) -> pd.DataFrame:
     board = database.frame(
         """SELECT * EXCLUDE (study, with_reconstructed) FROM internal.standings
-        WHERE study = ? AND with_reconstructed = ? AND list_contains(?, scope) ORDER BY family, scope, rank, model""",
+        WHERE study = ? AND with_reconstructed = ? AND list_contains(?, scope)
+        ORDER BY family, scope, rank, model""",
         study,
         reconstructed,
         scopes,
@@ -57,7 +60,8 @@ def _leaderboard(database: Database, study: str, scopes: list[str], reconstructe
         and not column(database, "FROM datasets WHERE provenance <> 'reconstructed'")
     ):
         warn(
-            "There are no measured data to rank models on. Get public tests with `granfit fetch`, or add your own "
+            "There are no measured data to rank models on. Get public tests with `granfit fetch`, "
+            "or add your own "
             "with `granfit import`, then `granfit run`. --reconstructed ranks on the bundled curves instead."
         )
     elif board.empty:

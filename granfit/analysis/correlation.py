@@ -61,19 +61,24 @@ def soil_values(
     model, dot, name = parameter.rpartition(".")
     if not dot:
         raise GranfitError(f"Name the parameter with its model, as in ecc.eta, not {parameter!r}.")
-    query = "SELECT name FROM model_parameters WHERE model = $1 UNION SELECT name FROM published_parameters WHERE model = $1"
+    query = (
+        "SELECT name FROM model_parameters WHERE model = $1 UNION SELECT name FROM "
+        "published_parameters WHERE model = $1"
+    )
     choose(
         f"parameter of {model}", name, column(database, f"{query} ORDER BY 1", require_model(database, model))
     )
     known = choose("soil property", property_name(soil_property), (*_NUMBERS, *_CATEGORIES))
     values = database.frame(
-        f"""SELECT soil_id, material, {known} AS x, origin, string_agg(DISTINCT test_type, ', ' ORDER BY test_type) AS test_type,
+        f"""SELECT soil_id, material, {known} AS x, origin,
+            string_agg(DISTINCT test_type, ', ' ORDER BY test_type) AS test_type,
             median(value) AS value, CASE WHEN count(*) = 1 THEN min(ci_low) END AS ci_low,
             CASE WHEN count(*) = 1 THEN max(ci_high) END AS ci_high, count(*) AS n_values, min(unit) AS unit
         FROM (
             FROM internal.soil_values
-            WHERE model = ? AND name = ? AND coalesce(study = ?, true) AND (trusted OR ?) AND {known} IS NOT NULL
-                AND list_contains(?, origin) AND coalesce(list_contains(?, test_type), ?)
+            WHERE model = ? AND name = ? AND coalesce(study = ?, true) AND (trusted OR ?)
+                AND {known} IS NOT NULL AND list_contains(?, origin)
+                AND coalesce(list_contains(?, test_type), ?)
             QUALIFY scope = min(scope) OVER (PARTITION BY soil_id, origin)
         ) GROUP BY ALL ORDER BY x, soil_id""",
         model,
@@ -103,7 +108,10 @@ def correlate(values: pd.DataFrame, parameter: str, soil_property: str) -> Corre
             soils.groupby(known)["value"].agg(n="count", median="median", min="min", max="max").reset_index()
         )
     if len(soils) < _LEAST_SOILS:
-        sentence = f"Nothing can be concluded from {len(soils)} soil(s) with both values: add soils, or widen --origin."
+        sentence = (
+            f"Nothing can be concluded from {len(soils)} soil(s) with both values: add soils, "
+            "or widen --origin."
+        )
     elif soils[known].nunique() == 1 or soils["value"].nunique() == 1:
         sentence = f"Nothing can be concluded, because one of the two is the same for all {len(soils)} soils."
     else:

@@ -77,7 +77,8 @@ def predict(
                 table = pd.concat([table, rows], ignore_index=True)
     if not (table["void_ratio"] > 0).all():
         warn(
-            "The model gives no positive void ratio for some rows, which are left empty: it does not hold there."
+            "The model gives no positive void ratio for some rows, which are left empty: "
+            "it does not hold there."
         )
         results = [name for name in table if name not in ("stress_kpa", "branch", "fines_content")]
         table.loc[~(table["void_ratio"] > 0), results] = np.nan
@@ -175,12 +176,14 @@ def _initial_void_ratio(found: Calibration, state: InitialState) -> Array:
     if found.e0_range and not found.e0_range[0] - 0.005 <= best <= found.e0_range[1] + 0.005:
         low, high = found.e0_range
         warn(
-            f"e0 = {best:.3f} is outside the calibrated densities, {low:.3f} to {high:.3f}: the result is an extrapolation."
+            f"e0 = {best:.3f} is outside the calibrated densities, {low:.3f} to {high:.3f}: "
+            "the result is an extrapolation."
         )
     for name, term in found.law.inputs.items():
         if term.fact == "loosest_e0" and best > found.best()[name] + 1e-9:
             warn(
-                f"e0 is looser than the reference ({name} = {found.best()[name]:.3f}), so the curve can jump at zero stress."
+                f"e0 is looser than the reference ({name} = {found.best()[name]:.3f}), "
+                "so the curve can jump at zero stress."
             )
     return e0
 
@@ -195,7 +198,8 @@ def _through(found: Calibration, void_ratio: float, stress: Array) -> Array:
     reached = np.array([excess(e0) >= 0 for e0 in grid])
     if not reached[:, 0].any():
         raise GranfitError(
-            f"No curve of {found.law.name} is as loose as e = {void_ratio:g} at {stress[0]:g} kPa. Check both."
+            f"No curve of {found.law.name} is as loose as e = {void_ratio:g} at {stress[0]:g} kPa. "
+            "Check both."
         )
     first = reached.argmax(axis=0)
     low, high = grid[np.maximum(first - 1, 0)], np.where(reached.any(axis=0), grid[first], np.nan)

@@ -55,7 +55,8 @@ def simulate(
     if outcomes[0, 0] == LIQUEFIED:
         table = table[: int((table["p_kpa"] == table["p_kpa"].iloc[-1]).argmax()) + 1]
         warn(
-            f"The specimen liquefied by {table['axial_strain'].iloc[-1]:g} axial strain: p fell below 0.1 % of p0."
+            f"The specimen liquefied by {table['axial_strain'].iloc[-1]:g} axial strain: "
+            "p fell below 0.1 % of p0."
         )
     elif outcomes[0, 0]:
         table = table[table["p_kpa"].notna()]
@@ -69,6 +70,7 @@ def simulate(
     if (table["void_ratio"] <= 0).any():
         first = table["axial_strain"][table["void_ratio"] <= 0].iloc[0]
         warn(
-            f"The void ratio is negative from {first:g} axial strain on. The model allows that, but no soil does."
+            f"The void ratio is negative from {first:g} axial strain on. The model allows that, "
+            "but no soil does."
         )
     return table

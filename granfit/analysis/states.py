@@ -1,4 +1,4 @@
-"""State variables of readings: ECC's e* and ξ, the state parameters ψ and Ψ, and the ends of triaxial tests."""
+"""States of readings: ECC's e* and ξ, the state parameters ψ and Ψ, and the ends of triaxial tests."""
 
 from __future__ import annotations
 

@@ -121,7 +121,8 @@ def import_(
             f"--{name.replace('_', '-')}" for name in ("id", "soil", "test_type") if name not in given
         ]:
             raise GranfitError(
-                f"An import needs {' and '.join(missing)}, as in --id my-sand --soil 'My sand' --test-type oedometer."
+                f"An import needs {' and '.join(missing)}, "
+                "as in --id my-sand --soil 'My sand' --test-type oedometer."
             )
         imports = workspace.import_files(files, dry_run=dry_run, replace=replace, **_card(given))
     _show(imports, dry_run, form)
@@ -131,7 +132,7 @@ def _card(given: dict[str, Any]) -> dict[str, Any]:
     """The options, under a card's keys."""
     card: dict[str, Any] = {name: given[name] for name in _TOP if name in given}
     card["soil"] = {key: given[name] for name, key in _SOIL.items() if name in given}
-    read = {
+    read: dict[str, Any] = {
         name: given[name] for name in ("rows", "sort", "delimiter", "decimal", "encoding") if name in given
     }
     for name, example in (("column", "stress=2"), ("unit", "stress=MPa"), ("sign", "strain=negative")):
@@ -183,7 +184,8 @@ def fetch(
     """Download public laboratory data, and build their datasets."""
     for dataset in opened(context).fetch(ids or (), mirror=mirror):
         print(
-            f"{dataset.id}: {len(dataset.test_ids)} test(s). {dataset.metadata.source}. Terms: {dataset.metadata.terms}."
+            f"{dataset.id}: {len(dataset.test_ids)} test(s). {dataset.metadata.source}. Terms: "
+            f"{dataset.metadata.terms}."
         )
 
 

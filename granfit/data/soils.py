@@ -25,7 +25,8 @@ def merge_soils(descriptions: Iterable[Soil]) -> tuple[list[dict[str, Any]], lis
             row[name] = values[0] if values and not disputed else None
             if disputed:
                 conflicts.append(
-                    f"The datasets of the soil {soil_id} disagree on {name} ({listed(values)}), so it is NULL. "
+                    f"The datasets of the soil {soil_id} disagree on {name} ({listed(values)}), "
+                    "so it is NULL. "
                     "Mend one, or give it its own --soil-id if it is another soil."
                 )
         merged.append(row)

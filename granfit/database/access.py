@@ -78,7 +78,8 @@ def _unopenable(database: Path, error: Exception) -> GranfitError:
     if re.search(r"(?i)permission|read-only|space|too large", str(error)):
         return Unavailable(f"Cannot open {database}: {error}. Check its permissions and the free space.")
     return GranfitError(
-        f"Cannot open {database}: {error}\nIf a newer DuckDB wrote it, upgrade. If it is damaged, move it away "
+        f"Cannot open {database}: {error}\nIf a newer DuckDB wrote it, upgrade. If it is damaged, "
+        "move it away "
         "and `granfit run` builds a new one. It was left untouched."
     )
 

@@ -27,7 +27,7 @@ _OF_DATASETS = ("dataset", "test", "reading")
 
 
 def synchronize(connection: Connection, workspace: Path, afresh: bool) -> list[str]:
-    """Returns a message for each file that could not be used. Only changed datasets are read, unless `afresh`."""
+    """Returns a message for each unusable file. Only changed datasets are read, unless `afresh`."""
     shelf, registry = scan_datasets(workspace), discover(workspace)
     papers, problems = read_papers(workspace)
     stored = dict(connection.execute("SELECT dataset_id, fingerprint FROM internal.dataset").fetchall())
@@ -104,7 +104,7 @@ def _insert_readings(connection: Connection, dataset: Dataset) -> None:
 
 def _published_rows(papers: Iterable[Paper], laws: dict[str, Law]) -> Iterator[Row]:
     for paper in papers:
-        for soil, row in ((soil, row) for soil in paper.soils for row in soil.sets):
+        for soil, row in ((s, r) for s in paper.soils for r in s.sets):
             terms = laws[row.model].terms if row.model in laws else {}
             for name, entry in row.values.items():
                 yield row.model_dump(include={"model", "test_type", "min_stress_kpa", "max_stress_kpa"}) | {

@@ -38,6 +38,10 @@ def write_meta(connection: Connection, **values: object) -> None:
         connection.execute("INSERT INTO internal.meta VALUES (?, ?)", [key, str(value)])
 
 
+def glossary() -> dict[str, dict[str, str]]:
+    return tomllib.loads((FOLDER / "columns.toml").read_text(encoding="utf-8"))
+
+
 def _views_fingerprint() -> str:
     return digest(*((FOLDER / name).read_bytes() for name in ("views.sql", "columns.toml")))
 
@@ -52,19 +56,19 @@ def upgrade(connection: Connection, meta: dict[str, str]) -> None:
         return
     for script in migrations()[int(meta.get("schema_version", 0)) :]:
         connection.execute(script.read_text(encoding="utf-8"))
-    glossary = tomllib.loads((FOLDER / "columns.toml").read_text(encoding="utf-8"))
+    described = glossary()
     _make_room(
-        connection, [view for view in glossary["views"] if view not in meta.get("view_names", "").split()]
+        connection, [view for view in described["views"] if view not in meta.get("view_names", "").split()]
     )
     connection.execute((FOLDER / "views.sql").read_text(encoding="utf-8"))
     comments = []
-    for view, meaning in glossary["views"].items():
+    for view, meaning in described["views"].items():
         comments.append(f"COMMENT ON VIEW {view} IS {_literal(meaning)}")
         for column, *_ in connection.execute(f"DESCRIBE {view}").fetchall():
-            text = glossary["columns"].get(f"{view}.{column}") or glossary["columns"][column]
+            text = described["columns"].get(f"{view}.{column}") or described["columns"][column]
             comments.append(f'COMMENT ON COLUMN {view}."{column}" IS {_literal(text)}')
     connection.execute(";".join(comments))
-    views = " ".join(glossary["views"])
+    views = " ".join(described["views"])
     write_meta(connection, schema_version=len(migrations()), views=_views_fingerprint(), view_names=views)
 
 

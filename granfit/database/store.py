@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from granfit import __version__
-from granfit._errors import GranfitError, warn
+from granfit._errors import GranfitError, unknown, warn
 from granfit._files import PACKAGE, dataset_files, digest, model_files, published_files
 from granfit.database import access, schema
 from granfit.database.access import Unavailable
@@ -70,7 +71,7 @@ class Database:
 
     @contextmanager
     def reading(self, quiet: bool = False) -> Iterator[Connection]:
-        """A read-only connection. If another program's reading keeps the file from being updated, it says so."""
+        """A read-only connection. It warns if another reader keeps the file from being updated."""
         if self.path.exists():
             with access.reading(self.path) as connection:
                 if self._is_fresh(meta := schema.read_meta(connection, self.path)):
@@ -104,6 +105,9 @@ class Database:
             except duckdb.Error as error:
                 read_only = "read-only" in str(error) and not write
                 advice = " Queries are read-only: give --write (in Python, write=True)." * read_only
+                if missing := re.search(r"Table with name (\S+) does not exist", str(error)):
+                    # DuckDB's own suggestion would point at the private tables.
+                    raise GranfitError(unknown("view", missing[1], schema.glossary()["views"])) from None
                 raise GranfitError(f"{error}{advice}") from None
 
     def frame(self, query: str, *values: Any) -> pd.DataFrame:

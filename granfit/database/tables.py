@@ -90,7 +90,8 @@ def _store_run(connection: Connection, batch: Mapping[str, pa.Table]) -> None:
     connection.execute(
         """
         DELETE FROM internal.wanted w WHERE study IN (SELECT study FROM new_run WHERE whole)
-            OR EXISTS (FROM new_wanted n WHERE (n.study, n.dataset_id, n.model) = (w.study, w.dataset_id, w.model));
+            OR EXISTS (FROM new_wanted n
+                WHERE n.study = w.study AND n.dataset_id = w.dataset_id AND n.model = w.model);
         INSERT INTO internal.wanted BY NAME SELECT * FROM new_wanted;
         DELETE FROM internal.run_fit WHERE run_id IN (SELECT run_id FROM new_run);
         INSERT INTO internal.run_fit SELECT run_id, fit_id FROM new_run, new_wanted;

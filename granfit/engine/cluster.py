@@ -39,7 +39,8 @@ def run_on_cluster(jobs: Iterator[Job], address: str) -> Generator[Answer | None
             yield from _gather(client, jobs)
         except Exception as error:
             raise GranfitError(
-                f"The cluster at {address} could not go on: {error or type(error).__name__}. Its workers need this "
+                f"The cluster at {address} could not go on: {error or type(error).__name__}. "
+                "Its workers need this "
                 "version of granfit. Finished fits are kept, so run again to resume."
             ) from None
 

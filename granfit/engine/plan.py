@@ -200,7 +200,8 @@ class _Planner:
         if unit != entry.law.terms[name].unit:
             raise GranfitError(
                 f"{entry.label}.{name} ({entry.law.terms[name].unit or 'no unit'}) cannot take "
-                f"{label}.{parameter} ({unit or 'no unit'}): their units differ. `granfit models {source.law.name}` "
+                f"{label}.{parameter} ({unit or 'no unit'}): their units differ. "
+                f"`granfit models {source.law.name}` "
                 "lists its derived values too."
             )
         meets = FAMILIES[source.law.family].meets

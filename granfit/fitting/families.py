@@ -106,8 +106,8 @@ def _unloading(metadata: Metadata, tests: Tests, law: Law, settings: Settings) -
     for test_id, test in tests.items():
         for reversal, cycle in _cycles(test):
             facts = {"stress_rev": test["stress_kpa"][reversal], "e_rev": test["void_ratio"][reversal]}
-            curve = _compression_curve(test, cycle & _on_branches(test, branches), settings)
-            curves.append(Curve(test_id, *curve, facts=facts))
+            readings = _compression_curve(test, cycle & _on_branches(test, branches), settings)
+            curves.append(Curve(test_id, *readings, facts=facts))
     if not curves:
         raise Skip("There is no unloading. Import a test that was unloaded to fit this model.")
     points = _against_stress(metadata, curves, law)

@@ -31,7 +31,7 @@ def finish(problem: Problem, z: Array) -> Array:
         parameters.add(name, expr=constraint.expression.strip())
 
     def residuals(trial: lmfit.Parameters) -> Array:
-        values = {name: np.float64(value) for name, value in trial.valuesdict().items()}
+        values: dict[str, Array] = {name: np.float64(value) for name, value in trial.valuesdict().items()}
         if problem.fits_e0:
             values["e0"] = np.array([[values.pop(key) for key in keys[shared:]]])
         misfit = problem.misfit(problem.predict(problem.with_inputs(values))).ravel()

@@ -6,6 +6,7 @@ Every method takes a stack of positions, one to a row.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from granfit.modeling.law import Law
 from granfit.modeling.terms import Array, call_with
 
 LOOSEST = "loosest_e0"
-_LOSSES = {
+_LOSSES: dict[str, Callable[[Array], Array]] = {
     "huber": lambda square: np.where(square <= 1, square, 2 * np.sqrt(square) - 1),
     "soft_l1": lambda square: 2 * square / (np.sqrt(1 + square) + 1),
     "cauchy": np.log1p,

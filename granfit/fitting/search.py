@@ -128,9 +128,11 @@ def _guesses(problem: Problem, base: Array) -> Array:
     points = problem.points
     data = {"x": points.x * points.x_factor, "observed": points.observed, "test": points.test}
     guessed = call_with(problem.law.guess, problem.inputs | data)
-    plain = problem.natural(base)
-    rows = [
-        [guess.get(name, default) for name, default in zip(problem.names, plain, strict=True)]
-        for guess in ([guessed] if isinstance(guessed, dict) else guessed)
-    ]
-    return problem.position(np.array(rows, dtype=float).reshape(-1, len(base)))
+    guesses = [guessed] if isinstance(guessed, dict) else guessed
+    rows = np.tile(problem.natural(base), (len(guesses), 1))
+    for row, guess in zip(rows, guesses, strict=True):
+        for name, value in guess.items():
+            # e0 has a column for each test, and may be guessed for each.
+            if name in problem.names:
+                row[np.equal(problem.names, name)] = value
+    return problem.position(rows)

@@ -98,7 +98,8 @@ def references(law: Law, settings: Settings) -> dict[str, tuple[str, str]]:
             model, dot, parameter = value.rpartition(".")
             if not dot or not parameter.isidentifier():
                 raise GranfitError(
-                    f"{law.name}: fix {name} at a number without quotes, or at 'model.parameter', not {value!r}."
+                    f"{law.name}: fix {name} at a number without quotes, or at 'model.parameter', "
+                    f"not {value!r}."
                 )
             found[name] = (model, parameter)
     return found

@@ -6,6 +6,7 @@ import io
 import logging
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 from granfit._errors import GranfitError, missing_extra
@@ -82,7 +83,7 @@ def _order_increments(rows: list[Row]) -> list[str]:
 
     rows.sort(key=natural)
     notes = []
-    for row, following in zip(rows, rows[1:], strict=False):
+    for row, following in pairwise(rows):
         if not row["CONS_INCE"].strip() and following.get("CONS_IVR", "").strip():
             row["CONS_INCE"] = following["CONS_IVR"]
             notes.append(f"Row {row['line_number']} has no CONS_INCE, so the next CONS_IVR was taken.")

@@ -133,19 +133,19 @@ class _Builder:
     def _add_table(self, table: Table, name: str, prefix: str, file: SourceFile) -> None:
         self.remarks.notes += table.grid.notes
         self.digitized |= table.digitized
-        raws = list(table.tests(name, prefix, self.card.exclude))
-        peaks = {q: max(np.nanmax(np.abs(raw.values[q]), initial=0) for raw in raws) for q in raws[0].values}
-        for raw in raws:
+        for raw in table.tests(name, prefix, self.card.exclude):
             if raw.name in self.tests:
                 raise GranfitError(
                     f"two tests are named {raw.name!r}. Rename a file, or set `test` in a card."
                 )
             facts = self._facts(raw, table.grid)
-            columns = Converter(raw, peaks, facts, self.card, file, self.remarks).columns()
+            columns = Converter(raw, facts, self.card, file, self.remarks).columns()
             for column, positions, problem in impossible_values(columns):
                 raise GranfitError(
-                    f"{describe_rows(raw.rows[positions])}: {column} {problem} ({columns[column][positions[0]]:g}). "
-                    f"Check the column, its unit and its sign, or give --exclude '{raw.rows[positions[0]]}=REASON'."
+                    f"{describe_rows(raw.rows[positions])}: "
+                    f"{column} {problem} ({columns[column][positions[0]]:g}). "
+                    "Check the column, its unit and its sign, "
+                    f"or give --exclude '{raw.rows[positions[0]]}=REASON'."
                 )
             order = np.argsort(next(iter(columns.values())), kind="stable") if file.sort else slice(None)
             self.tests[raw.name] = {column: values[order] for column, values in columns.items()}

@@ -1,39 +1,29 @@
-"""From a file's quantities, units and signs to granfit's columns."""
+"""From the quantities that a file has to the columns of its test type."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from granfit._errors import GranfitError, listed
+from granfit._errors import GranfitError
 from granfit.data.checks import strain_mismatch
 from granfit.data.columns import COMPRESSION, TRIAXIAL
 from granfit.data.rows import describe_rows
 from granfit.importers.cards import Card, Reading
+from granfit.importers.quantities import Array, Quantities
 from granfit.importers.table import RawTest, Remarks
-from granfit.importers.units import DIMENSIONS, read_unit, units_of
-
-Array = NDArray[np.float64]
-_PLAIN_RATIOS = ("void_ratio", "specific_volume", "e0")
+from granfit.importers.units import read_unit
 
 
-class Converter:
-    """Converts one test. `peaks` has each quantity's largest size in its table, to tell per cent."""
+class Converter(Quantities):
+    """Converts one test, with the card's `facts` about it."""
 
     def __init__(
-        self,
-        raw: RawTest,
-        peaks: Mapping[str, float],
-        facts: Mapping[str, float],
-        card: Card,
-        reading: Reading,
-        remarks: Remarks,
+        self, raw: RawTest, facts: Mapping[str, float], card: Card, reading: Reading, remarks: Remarks
     ) -> None:
-        self.raw, self.peaks, self.facts = raw, peaks, facts
-        self.card, self.reading, self.remarks = card, reading, remarks
-        self.signs = {q: heading.sign for q, heading in raw.columns.items() if heading.sign} | reading.signs
+        super().__init__(raw, reading, remarks)
+        self.facts, self.card = facts, card
 
     def columns(self) -> dict[str, Array]:
         test_type = self.card.test_type
@@ -45,64 +35,6 @@ class Converter:
             if test_type == "grading":
                 return {"size_mm": self._get("size"), "passing": self._get("passing")}
             return self._stresses() | {"void_ratio": self._state()}
-
-    def _has(self, *quantities: str) -> bool:
-        return any(quantity in self.raw.values for quantity in quantities)
-
-    def _get(self, quantity: str) -> Array:
-        unit = self._unit(quantity)
-        self.remarks.notes.append(f"{quantity}: {self.raw.columns[quantity]}, in {unit}.")
-        factor = (read_unit(unit) or ("", "", np.nan))[2]
-        # Dividing by 100 rounds correctly where multiplying by 0.01 does not.
-        values = (
-            self.raw.values[quantity] / round(1 / factor)
-            if factor in (0.01, 0.001)
-            else self.raw.values[quantity] * factor
-        )
-        return 0.0 - values if self.signs.get(quantity) == "negative" else values
-
-    def _unit(self, quantity: str) -> str:
-        heading, peak = self.raw.columns[quantity], self.peaks[quantity]
-        labelled = heading.unit if heading.unit in units_of(quantity) else None
-        if given := read_unit(self.reading.units.get(quantity, "")):
-            if labelled and labelled != given[0]:
-                self.remarks.notes.append(f"{heading} is labelled {labelled}; {given[0]} was used, as told.")
-            return given[0]
-        if labelled == "%" and quantity in (*_PLAIN_RATIOS, "porosity", "passing") and peak < 5:
-            if quantity in _PLAIN_RATIOS:
-                self.remarks.warnings.append(f"{heading} is labelled %, but only a plain ratio is possible.")
-                return "fraction"
-            if peak <= 1.02:
-                raise self._ask(quantity, f"is labelled %, yet stays within {peak:g}, like a fraction")
-        if labelled:
-            return labelled
-        if heading.unit is None and quantity in _PLAIN_RATIOS:
-            return "fraction"
-        if heading.unit is None and DIMENSIONS[quantity] == "ratio":
-            # No fraction passes 1, and no soil has a porosity or a grading that stays under 1 %.
-            if peak > 1.02 or quantity in ("porosity", "passing"):
-                return "%" if peak > 1.02 else "fraction"
-            raise self._ask(quantity, "could be in per cent or a fraction")
-        raise self._ask(
-            quantity, f"is in {heading.unit}" if heading.unit else "has no unit that granfit knows"
-        )
-
-    def _ask(self, quantity: str, problem: str) -> GranfitError:
-        return GranfitError(
-            f"the {quantity} in {self.raw.columns[quantity]} {problem}. "
-            f"Give --unit {quantity}=UNIT, one of {listed(units_of(quantity), 12)}."
-        )
-
-    def _signed(self, quantity: str, values: Array, evidence: float) -> Array:
-        """Turn a column over where `evidence`, which compression makes positive, is negative."""
-        if quantity in self.signs or not evidence < 0:
-            return values
-        self.remarks.notes.append(f"{quantity}: compression is negative in the file, and was made positive.")
-        return 0.0 - values
-
-    def _stress(self, quantity: str) -> Array:
-        values = self._get(quantity)
-        return self._signed(quantity, values, float(np.sign(values).sum() or values.sum()))
 
     def _fact(self, name: str, option: str, purpose: str) -> float:
         if name not in self.facts:
@@ -177,53 +109,45 @@ class Converter:
                 f"the strain in {self.raw.columns['strain']}. The void ratio was kept; check both."
             )
 
+    def _effective(self, quantity: str) -> Array:
+        """A stress, less the pore pressure if one is read and the heading does not call it effective."""
+        total = self._has("pore_pressure") and not self.raw.columns[quantity].effective
+        return self._stress(quantity) - (self._get("pore_pressure") if total else 0)
+
+    def _radial(self) -> Array | float:
+        measured = self._has("radial_stress")
+        stated = measured and (
+            self.raw.columns["radial_stress"].effective or "radial_stress" in self.reading.columns
+        )
+        if self.card.test_type == "triaxial_undrained" and not (stated or self._has("pore_pressure")):
+            raise GranfitError(
+                "an undrained test needs effective stresses. Name the column of p or of pore_pressure with "
+                "--column, or of radial_stress if that one is effective."
+            )
+        if measured:
+            return self._effective("radial_stress")
+        purpose = "without a column of p or radial_stress, the mean stress"
+        start = self._fact("cell_pressure_kpa", "--cell-pressure KPA (effective)", purpose)
+        pore = self._get("pore_pressure") if self._has("pore_pressure") else np.zeros(1)
+        return start - (pore - pore[0])
+
     def _stresses(self) -> dict[str, Array]:
-        pore = self._get("pore_pressure") if self._has("pore_pressure") else None
-        radial = self._stress("radial_stress") if self._has("radial_stress") else None
         p = self._stress("p") if self._has("p") else None
-        q = self._get("q") if self._has("q") else None
-        total = self._has("radial_stress") and not self.raw.columns["radial_stress"].effective
-        if radial is None and p is None:
-            purpose = "without a column of p or radial_stress, the mean stress"
-            radial = np.array(self._fact("cell_pressure_kpa", "--cell-pressure KPA (effective)", purpose))
-            pore, total = None if pore is None else pore - pore[0], True
         if self._has("axial_stress"):
-            axial = self._stress("axial_stress")
-            if (
-                self._has("radial_stress")
-                and self.raw.columns["axial_stress"].effective == total
-                and pore is not None
-            ):
-                raise GranfitError("one of the axial and radial stresses is total. Name both with --column.")
-            q = axial - radial if radial is not None else 1.5 * (axial - p)
-        elif q is not None and self.card.test_type == "critical_state":
-            q = self._signed("q", q, float(q.max()) or -1)
-        elif q is not None and "q" not in self.signs and (q.sum() < 0):
-            q = self._signed("q", q, -1 if self._tension_positive() else self._refuse_sign("q"))
-        if p is None:
-            if q is None or radial is None:
-                raise GranfitError("the mean stress needs a column of p, or of q too. Name it with --column.")
-            if (
-                total
-                and pore is None
-                and self.card.test_type == "triaxial_undrained"
-                and "radial_stress" not in self.reading.columns
-            ):
-                raise GranfitError(
-                    "an undrained test needs effective stresses. Give --column p=…, --column pore_pressure=…, "
-                    "or --column radial_stress=… if that one is effective."
-                )
-            p = radial + q / 3 - (0 if pore is None else pore)
-        return {"p_kpa": p} | ({} if q is None else {"q_kpa": q})
+            axial = self._effective("axial_stress")
+            q = axial - self._radial() if p is None else 1.5 * (axial - p)
+        elif self._has("q"):
+            q = self._get("q")
+            if "q" not in self.signs and q.sum() < 0:
+                q = self._signed("q", q, -1 if self._tension_positive() else self._refuse_sign("q"))
+        elif p is None:
+            raise GranfitError("the mean stress needs a column of p, or of q too. Name it with --column.")
+        else:
+            return {"p_kpa": p}
+        return {"p_kpa": self._radial() + q / 3 if p is None else p, "q_kpa": q}
 
     def _tension_positive(self) -> bool:
         return any(self.raw.values[name].sum() < 0 for name in ("p", "radial_stress") if self._has(name))
-
-    def _refuse_sign(self, quantity: str) -> float:
-        raise GranfitError(
-            f"the sign of {quantity} in test {self.raw.name} is not clear. If compression is negative in "
-            f"{self.raw.columns[quantity]}, give --sign {quantity}=negative; otherwise --sign {quantity}=positive."
-        )
 
     def _triaxial(self, undrained: bool) -> dict[str, Array]:
         stresses = self._stresses()

@@ -18,7 +18,8 @@ CELL_ADDRESS = r"^[A-Za-z]{1,3}[1-9][0-9]{0,6}$"
 def require_size(count: int, most: int, what: str) -> None:
     if count > most:
         raise GranfitError(
-            f"it has {count:,} {what}, and granfit imports up to {most:,}. Split the file or thin its readings."
+            f"it has {count:,} {what}, and granfit imports up to {most:,}. "
+            "Split the file or thin its readings."
         )
 
 

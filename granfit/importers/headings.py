@@ -15,7 +15,8 @@ _SIGMA, _EPS = r"\bsig(?:ma)? ?(?:eff )?", r"\b(?:eps(?:ilon)?|ep) ?"
 
 # Tried in order, and the first that fits both the name and the unit wins.
 _NAMES = {
-    "test_id": r"^(test|specimen|sample|probe|versuch|essai|curve|series)( ?(id|no|nr|name|number|ref))?$|^id$",
+    "test_id": r"^(test|specimen|sample|probe|versuch|essai|curve|series)( "
+    r"?(id|no|nr|name|number|ref))?$|^id$",
     "e0": r"^e ?0$|^initial voids? ?ratio( e ?0)?$",
     "specific_volume": r"specific ?vol|^v$",
     "void_ratio": r"voids? ?ratio|porenzahl|indice (des|de|dei) (vides|vazios|poros|huecos|vuoti)"
@@ -38,7 +39,8 @@ _NAMES = {
 }
 # A heading with one of these words holds something else, however familiar the rest of it.
 _OTHER = re.compile(
-    r"\b(log\d*|ln|lg|sqrt|rate|increments?|change|delta|d(?= e$)|total|shear|max|min|normali[sz]ed|modulus|eta"
+    r"\b(log\d*|ln|lg|sqrt|rate|increments?|change|delta|d(?= "
+    r"e$)|total|shear|max|min|normali[sz]ed|modulus|eta"
     r"|stress ratio|hoop|radial strain|lateral strain|horizontal strain|true|natural|hencky|plastic|elastic"
     r"|retained|initial|x ?10+|10+ ?x|10+ [-\d]+)\b"
 )

@@ -120,10 +120,12 @@ class _Chooser:
     def stresses(self) -> None:
         if not self.take("q"):
             self.take("axial_stress")
-        if self.take("p", "radial_stress") != "p" or "axial_stress" in self.chosen:
-            self.take("radial_stress")
-            if not any(heading.effective for heading in self.chosen.get("radial_stress", [])):
-                self.take("pore_pressure")
+        normal = self.take("p", "radial_stress")
+        used = [
+            heading for name in ("axial_stress", "radial_stress") for heading in self.chosen.get(name, [])
+        ]
+        if normal is None or not all(heading.effective for heading in used):
+            self.take("pore_pressure")
 
     def triaxial(self, test_type: str) -> None:
         self.need("axial_strain", *_SHORTENING, axial_strain=("axial_strain", "strain"))
@@ -184,7 +186,8 @@ def _side_by_side(chooser: _Chooser, test_type: str) -> list[Series]:
         if len(columns) != count or not (in_turn or meant or (test_type, quantity) == ("grading", "passing")):
             numbers = ",".join(str(column.number) for column in columns)
             raise GranfitError(
-                f"{' and '.join(map(str, columns[:4]))} could each be the {quantity}. Choose one with --column "
+                f"{' and '.join(map(str, columns[:4]))} could each be the {quantity}. "
+                "Choose one with --column "
                 f"{quantity}={columns[0].number}, or make each a test with --column {quantity}={numbers}."
             )
     tests = [{q: columns[place % len(columns)] for q, columns in chosen.items()} for place in range(count)]

@@ -40,6 +40,8 @@ class RawTest:
     columns: dict[str, Heading]
     values: dict[str, NDArray[np.float64]]
     rows: NDArray[np.int64]
+    # Each quantity's largest size in the whole column, which can tell per cent from a fraction.
+    peaks: dict[str, float]
 
 
 def _within(rows: NDArray[np.int64], spans: str) -> Mask:
@@ -76,7 +78,7 @@ class Table:
         )
         wanted[: header.start or 0] = False
         self.cells: dict[int, list[Cell]] = {column: [] for column in columns}
-        kept, comments, miscut = [], [], []
+        kept, comments, miscut = list[int](), list[int](), list[int]()
         for index in np.flatnonzero(wanted).tolist():
             row = grid.rows[index]
             if not row or (not any(row) and all(cell == "" for cell in row)):
@@ -122,7 +124,8 @@ class Table:
             self.remarks.notes += ["Decimal commas."] * (mark == ",")
             if grouped:
                 self.remarks.warnings.append(
-                    f"The decimal mark is {mark!r}, so {grouped!r} was read as {to_numbers([grouped], mark)[0]:g}."
+                    f"The decimal mark is {mark!r}, so {grouped!r} was read as "
+                    f"{to_numbers([grouped], mark)[0]:g}."
                 )
         self.numbers = {column: to_numbers(self.cells[column], mark) for column in columns}
 
@@ -148,10 +151,14 @@ class Table:
                 )
             chosen = np.flatnonzero(keep)
             chosen = chosen[np.argsort(labels[chosen], kind="stable")]
+            columns = {q: self._heading(h) for q, h in series.columns.items() if q != "test_id"}
+            peaks = {
+                q: np.nanmax(np.abs(self.numbers[h.number - 1][chosen]), initial=0)
+                for q, h in columns.items()
+            }
             for rows in np.split(chosen, np.flatnonzero(np.diff(labels[chosen])) + 1):
-                columns = {q: self._heading(h) for q, h in series.columns.items() if q != "test_id"}
                 values = {quantity: self.numbers[h.number - 1][rows] for quantity, h in columns.items()}
-                yield RawTest(names[labels[rows[0]]], columns, values, self.rows[rows])
+                yield RawTest(names[labels[rows[0]]], columns, values, self.rows[rows], peaks)
 
     def _heading(self, heading: Heading) -> Heading:
         return replace(heading, below="%") if heading.number - 1 in self.percent else heading
@@ -180,12 +187,9 @@ class Table:
         whole = numeric.all(axis=0)
         if not self.has_header and (whole & ~self.miscut).any():
             # Without a header, the rows above the first clean one are titles.
-            titles = np.arange(len(whole)) < (whole & ~self.miscut).argmax()
-            titles &= ~np.array(
-                [all(map(is_number, self.grid.rows[i])) for i in self.positions[titles]]
-                + [False] * int((~titles).sum()),
-                dtype=bool,
-            )
+            titles = np.zeros_like(whole)
+            for row in range((whole & ~self.miscut).argmax()):
+                titles[row] = not all(map(is_number, filter(None, self.grid.rows[self.positions[row]])))
             if (doubtful := titles & numeric.any(axis=0)).any():
                 self.remarks.warnings.append(
                     f"Taken as titles, not readings: {describe_rows(self.rows[doubtful])}."

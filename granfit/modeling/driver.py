@@ -129,7 +129,7 @@ def _one_test(
 def run_tests(
     material: Any, starts: Array, undrained: Array, strains: Array, spans: Array, tolerance: float, out: Array
 ) -> Array:
-    """Run a test from each row of `starts`. `spans` has its first and last strain, and its first row in `out`."""
+    """Run a test from each row of `starts`. `spans` has its range in `strains`, and its row in `out`."""
     outcomes = np.empty(len(starts), dtype=np.int64)
     for test in range(len(starts)):
         first, last, row = spans[test]

@@ -60,7 +60,8 @@ class Law:
             raise GranfitError(f"Declare {listed(sorted(taken - declared))} as a Parameter or an Input.")
         if declared - taken:
             raise GranfitError(
-                f"The function must take the abscissa first, and then also {listed(sorted(declared - taken))}."
+                "The function must take the abscissa first, "
+                f"and then also {listed(sorted(declared - taken))}."
             )
 
     def __call__(self, *args: Any, **kwargs: Any) -> Array:

@@ -14,7 +14,7 @@ from granfit.modeling.families import family
 from granfit.modeling.law import Law
 from granfit.modeling.terms import Array, Input, arguments_of, call_with
 
-TOLERANCE = 1e-6
+TOLERANCE = 2e-7
 _START = {
     "p0": Input("p0", unit="kPa", doc="mean stress at the start of shearing"),
     "e_start": Input("e_start", doc="void ratio at the start of shearing"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +12,8 @@ from granfit.analysis.correlation import ORIGINS
 from granfit.analysis.stored import pick_study, records, require_model
 from granfit.database.store import Database
 
-_GREEK = dict(zip("αγηκλνξρσφψΓΨεθδ", ["alpha", "gamma", "eta", "kappa", "lambda", "nu", "xi", "rho", "sigma", "varphi", "psi", "Gamma", "Psi", "varepsilon", "theta", "delta"], strict=True))  # fmt: skip
+_GREEK = {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεηθκμνξρσφψ"}
+_GREEK |= {"λ": "lambda", "Γ": "Gamma", "Ψ": "Psi"}
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -34,8 +36,8 @@ _LATEX |= {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
 
 _VALUES = """
 SELECT s.material, v.* FROM soils s JOIN (
-    SELECT soil_id, 'published' AS origin, source, test_type, test_id, name, value, plus_minus, NULL AS ci_low,
-        NULL AS ci_high, evidence AS trusted, NULL AS dataset_id
+    SELECT soil_id, 'published' AS origin, source, test_type, test_id, name, value, plus_minus,
+        NULL AS ci_low, NULL AS ci_high, evidence AS trusted, NULL AS dataset_id
     FROM published_parameters WHERE model = $model AND value IS NOT NULL
     UNION ALL
     SELECT p.soil_id, p.provenance, d.source, p.test_type, f.test_id, name, value, NULL, ci_low, ci_high,
@@ -43,7 +45,8 @@ SELECT s.material, v.* FROM soils s JOIN (
     FROM parameters p JOIN fits f USING (fit_id) JOIN datasets d ON d.dataset_id = p.dataset_id
     WHERE p.model = $model AND p.study = $study AND NOT contains(f.flags, 'own_reconstruction')
     QUALIFY p.scope = min(p.scope) OVER (PARTITION BY p.dataset_id)
-) v USING (soil_id) WHERE list_contains($origins, origin) ORDER BY origin <> 'published', material, soil_id, dataset_id, test_id
+) v USING (soil_id) WHERE list_contains($origins, origin)
+ORDER BY origin <> 'published', material, soil_id, dataset_id, test_id
 """
 
 

@@ -70,7 +70,8 @@ def progress(u: Array, w: Array, eta: Array) -> Array:
 @compression_model(
     "ecc",
     source=SOURCE,
-    latex=r"e = e_{ref}(\sigma) - (1 - \xi)(e_{0,ref} - e_0),\quad \xi = \left(\frac{e_0 - e}{e_0 - e_b}\right)^\eta",
+    latex=r"e = e_{ref}(\sigma) - (1 - \xi)(e_{0,ref} - e_0),\quad \xi = \left(\frac{e_0 - e}{e_0 - "
+    r"e_b}\right)^\eta",
     choices=[
         "The paper's ζ and ξ are read as one variable. Eq. 6 is then implicit, and is solved for e.",
         PAST_BREAKDOWN,

@@ -60,7 +60,8 @@ def log_stress_ratio(target: float, limit: float, theta: float) -> float:
     "pestana_whittle",
     source="Pestana & Whittle (1995)",
     checked_against_original=False,
-    latex=r"d\ln e = -\left[\frac{\delta^\theta}{C_b\, s^{1/3}} + \frac{\rho_c (1 - \delta^\theta)}{s}\right] ds,"
+    latex=r"d\ln e = -\left[\frac{\delta^\theta}{C_b\, "
+    r"s^{1/3}} + \frac{\rho_c (1 - \delta^\theta)}{s}\right] ds,"
     r"\quad s = \frac{\sigma}{p_r},\quad \delta = 1 - \frac{\sigma}{\sigma_L}",
     validity="From zero stress into crushing.",
     choices=[
@@ -97,7 +98,7 @@ def pestana_whittle(
 
     stress = np.maximum(stress, 1e-30)
     limit = digamma(1) - digamma(1 - theta)
-    # The integral peaks at this stress; if it got to its limit by then, the curve has joined the limiting one.
+    # The integral peaks at this stress; if it reached its limit by then, the curves have joined.
     joined = integral(np.minimum(stress, P_R * (rho_c * C_b) ** 1.5)) >= limit
     log_r = log_stress_ratio(np.where(joined, limit, integral(stress)), limit, theta)
     return np.exp(rho_c * (log_r - np.log(stress / sigma_r)))

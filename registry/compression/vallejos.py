@@ -7,22 +7,30 @@ from granfit.modeling import P_R, Array, Check, Derived, Parameter, Stage, compr
 SOURCE = "Vallejos (2008), Canadian Geotechnical Journal"
 
 
-def two_curve_starts(x: Array, observed: Array, test: Array) -> list[dict[str, float]]:
-    """Eq. 9 and 10 on the loosest and the densest curve, for a few exponents."""
-    first = observed[np.unique(test, return_index=True)[1]]
-    starts = []
-    for alpha in (0.25, 0.5, 0.9):
-        lines = []
-        for chosen in (test == first.argmax(), test == first.argmin()):
-            design = np.column_stack([-((x[chosen] / P_R) ** alpha) / alpha, np.ones(chosen.sum())])
-            lines.append(np.linalg.lstsq(design, observed[chosen])[0])
-        (lam_U, e_U), (lam_L, e_L) = lines
-        upper, lower = np.sqrt(lam_U) * (1 + e_L), np.sqrt(lam_L) * (1 + e_U)
-        b = (upper * e_U - lower * e_L) / (upper - lower)
-        starts.append({"alpha": alpha, "b": b, "A_s": ((upper - lower) / (e_U - e_L)) ** 2 / (lam_U * lam_L)})
+def straightest_lines(x: Array, observed: Array, test: Array) -> tuple[float, Array, Array]:
+    """The α that makes every test straightest against (p / p_r)^α / α, with each one's slope and e0."""
+    members = (test == np.unique(test)[:, None]).T.astype(float)
+    alphas, mean = np.geomspace(0.01, 1.5, 40), members / members.sum(axis=0)
+    for _ in range(2):
+        f = (x / P_R) ** alphas[:, None] / alphas[:, None]
+        centred = f - f @ mean @ members.T
+        spread = np.maximum(centred**2 @ members, 1e-300)
+        slopes = -(centred * observed) @ members / spread
+        best = int((slopes**2 * spread).sum(axis=1).argmax())
+        found = alphas[best], slopes[best], observed @ mean + slopes[best] * (f[best] @ mean)
+        alphas = np.linspace(alphas[max(best - 1, 0)], alphas[min(best + 1, len(alphas) - 1)], 40)
+    return found
+
+
+def two_curve_starts(x: Array, observed: Array, test: Array) -> list[dict[str, Array]]:
+    """Eq. 9 and 10 on the loosest and the densest curve."""
+    alpha, lam, e0 = straightest_lines(x, observed, test)
+    lam_U, e_U, lam_L, e_L = lam[e0.argmax()], e0.max(), lam[e0.argmin()], e0.min()
+    upper, lower = np.sqrt(lam_U) * (1 + e_L), np.sqrt(lam_L) * (1 + e_U)
     # Nearly parallel curves put b far out on either side of its pole.
-    return starts + [
-        {"alpha": alpha, "b": b, "A_s": ((1 + e_U) / (b - e_U)) ** 2 / lam_U} for b in (-0.9, 40)
+    return [
+        {"alpha": alpha, "e0": e0, "b": b, "A_s": ((1 + e_U) / (b - e_U)) ** 2 / lam_U}
+        for b in ((upper * e_U - lower * e_L) / (upper - lower), -0.9, 40)
     ]
 
 
@@ -71,7 +79,9 @@ def vallejos(stress: Array, e0: Array, alpha: Array, A_s: Array, b: Array) -> Ar
     modulus_number=Derived(
         lambda e0, slope: (1 + e0) / slope, doc="Janbu's m, in M = m p_r (σ / p_r)^(1 − α)"
     ),
-    guess=lambda x, observed: {"alpha": 0.5, "slope": 0.5 * np.ptp(observed) / (x.max() / P_R) ** 0.5},
+    guess=lambda x, observed, test: dict(
+        zip(("alpha", "slope", "e0"), straightest_lines(x, observed, test), strict=True)
+    ),
     checks=[Check({"e0": 0.9, "slope": 0.01, "alpha": 0.5}, [100, 400], [0.88, 0.86], "closed form")],
 )
 def power(stress: Array, e0: Array, slope: Array, alpha: Array) -> Array:

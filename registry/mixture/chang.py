@@ -79,7 +79,7 @@ def end_members(x: Array, observed: Array, test: Array) -> list[dict[str, float]
 def chang_packing(
     fines_content: Array, eta: Array, e_coarse: Array, e_fine: Array, d_coarse: Array, d_fine: Array
 ) -> Array:
-    """v = v1 y1 + v2 y2 − G, G the least over λ of (v1 − 1)(1 − λ/d1)^η y1 + v2 (1 − d2/λ)^η y2; v = 1 + e."""
+    """v = v1 y1 + v2 y2 − min over λ of [(v1 − 1)(1 − λ/d1)^η y1 + v2 (1 − d2/λ)^η y2], v = 1 + e."""
     coarse, fine = e_coarse * (1 - fines_content), (1 + e_fine) * fines_content
     return coarse + e_fine * fines_content - least_potential(coarse, fine, d_fine / d_coarse, eta)
 
@@ -90,7 +90,8 @@ def chang_packing(
     r" e_i(\sigma) = e_{r,i} + (e_{0,i} - e_{r,i}) \exp(-a_i \sigma / p_a)",
     validity="Mixtures formed at one relative density, without crushing.",
     choices=[
-        "G is subtracted, as in Eq. 4, and the volume falls with stress, as in Eq. 11: Eq. 9 and 10 are misprinted.",
+        "G is subtracted, as in Eq. 4, and the volume falls with stress, as in Eq. 11: Eq. "
+        "9 and 10 are misprinted.",
         "The paper's v0 are taken at zero stress, as Eq. 11 has them; its text puts them at 10 kPa.",
         "The end members are fitted with η. A study can fix them where they were tested alone.",
     ],

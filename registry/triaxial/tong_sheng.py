@@ -17,7 +17,7 @@ def isotropic_line(stress: Array, e0: Array, N: Array, lam: Array) -> Array:
 
 
 def work_before_shearing(p0: Array, e_start: Array, N: Array, lam: Array) -> Array:
-    """∫ p dεv along the isotropic line that passes through the consolidated state, by Gauss's rule in ln e."""
+    """∫ p dεv along the isotropic line through the consolidated state, by Gauss's rule in ln e."""
     share = p0 * (e_start / N) ** (1 / lam)
     span = -np.log1p(-np.where(share < 1, share, np.nan))
     total = 0.0

@@ -1,0 +1,85 @@
+"""A test's columns in granfit's units and signs. What the file leaves open is asked, not guessed."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from granfit._errors import GranfitError, listed
+from granfit.importers.cards import Reading
+from granfit.importers.table import RawTest, Remarks
+from granfit.importers.units import DIMENSIONS, read_unit, units_of
+
+Array = NDArray[np.float64]
+_PLAIN_RATIOS = ("void_ratio", "specific_volume", "e0")
+
+
+class Quantities:
+    def __init__(self, raw: RawTest, reading: Reading, remarks: Remarks) -> None:
+        self.raw, self.reading, self.remarks = raw, reading, remarks
+        self.signs = {q: heading.sign for q, heading in raw.columns.items() if heading.sign} | reading.signs
+
+    def _has(self, *quantities: str) -> bool:
+        return any(quantity in self.raw.values for quantity in quantities)
+
+    def _get(self, quantity: str) -> Array:
+        unit = self._unit(quantity)
+        self.remarks.notes.append(f"{quantity}: {self.raw.columns[quantity]}, in {unit}.")
+        factor = (read_unit(unit) or ("", "", np.nan))[2]
+        # Dividing by 100 rounds correctly where multiplying by 0.01 does not.
+        values = (
+            self.raw.values[quantity] / round(1 / factor)
+            if factor in (0.01, 0.001)
+            else self.raw.values[quantity] * factor
+        )
+        return 0.0 - values if self.signs.get(quantity) == "negative" else values
+
+    def _unit(self, quantity: str) -> str:
+        heading, peak = self.raw.columns[quantity], self.raw.peaks[quantity]
+        labelled = heading.unit if heading.unit in units_of(quantity) else None
+        if given := read_unit(self.reading.units.get(quantity, "")):
+            if labelled and labelled != given[0]:
+                self.remarks.notes.append(f"{heading} is labelled {labelled}; {given[0]} was used, as told.")
+            return given[0]
+        if labelled == "%" and quantity in (*_PLAIN_RATIOS, "porosity", "passing") and peak < 5:
+            if quantity in _PLAIN_RATIOS:
+                self.remarks.warnings.append(f"{heading} is labelled %, but only a plain ratio is possible.")
+                return "fraction"
+            if peak <= 1.02:
+                raise self._ask(quantity, f"is labelled %, yet stays within {peak:g}, like a fraction")
+        if labelled:
+            return labelled
+        if heading.unit is None and quantity in _PLAIN_RATIOS:
+            return "fraction"
+        if heading.unit is None and DIMENSIONS[quantity] == "ratio":
+            # No fraction passes 1, and no soil has a porosity or a grading that stays under 1 %.
+            if peak > 1.02 or quantity in ("porosity", "passing"):
+                return "%" if peak > 1.02 else "fraction"
+            raise self._ask(quantity, "could be in per cent or a fraction")
+        raise self._ask(
+            quantity, f"is in {heading.unit}" if heading.unit else "has no unit that granfit knows"
+        )
+
+    def _ask(self, quantity: str, problem: str) -> GranfitError:
+        return GranfitError(
+            f"the {quantity} in {self.raw.columns[quantity]} {problem}. "
+            f"Give --unit {quantity}=UNIT, one of {listed(units_of(quantity), 12)}."
+        )
+
+    def _signed(self, quantity: str, values: Array, evidence: float) -> Array:
+        """Turn a column over where `evidence`, which compression makes positive, is negative."""
+        if quantity in self.signs or not evidence < 0:
+            return values
+        self.remarks.notes.append(f"{quantity}: compression is negative in the file, and was made positive.")
+        return 0.0 - values
+
+    def _stress(self, quantity: str) -> Array:
+        values = self._get(quantity)
+        return self._signed(quantity, values, float(np.sign(values).sum() or values.sum()))
+
+    def _refuse_sign(self, quantity: str) -> float:
+        raise GranfitError(
+            f"the sign of {quantity} in test {self.raw.name} is not clear. If compression is negative in "
+            f"{self.raw.columns[quantity]}, give --sign {quantity}=negative; "
+            f"otherwise --sign {quantity}=positive."
+        )

@@ -1,0 +1,99 @@
+import shutil
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from filelock import FileLock
+from hypothesis import HealthCheck, settings
+from support import ROOT
+
+import granfit
+from granfit.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process. An exception that a user would see as a traceback fails the test."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Result(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty folder, made the current one."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture(scope="session")
+def built_once(tmp_path_factory, worker_id):
+    """Build a workspace once for all test processes."""
+
+    def build(name, fill):
+        base = tmp_path_factory.getbasetemp()
+        path = (base if worker_id == "master" else base.parent) / name
+        with FileLock(f"{path}.lock"):
+            if not (path / "built").exists():
+                path.mkdir(exist_ok=True)
+                fill(granfit.Workspace(path))
+                (path / "built").touch()
+        return granfit.Workspace(path)
+
+    return build
+
+
+@pytest.fixture
+def workspace(folder, built_once):
+    """A workspace with no datasets of its own. Its catalogue is copied, which is quicker than building it."""
+    catalogued = built_once("catalogued", lambda new: new.datasets())
+    shutil.copy(catalogued.path / "granfit.duckdb", folder)
+    return granfit.Workspace(folder)
+
+
+@pytest.fixture(scope="session")
+def corpus(built_once):
+    """Every model run on every bundled dataset. Read only."""
+    return built_once("corpus", lambda new: new.run(progress=False))
+
+
+@pytest.fixture(scope="session")
+def lab_files():
+    path = Path(ROOT.parent / "shared" / "data")
+    if not path.is_dir():
+        pytest.skip("needs a mirror of the public laboratory files in ../shared/data")
+    return path
+
+
+@pytest.fixture(scope="session")
+def measured(built_once, lab_files):
+    """The public datasets, fetched and fitted. Read only."""
+
+    def fill(new):
+        ids = [dataset.id for dataset in new.fetch(mirror=lab_files, progress=False)]
+        states = new.critical_states("karlsruhe-fine-sand-drained")
+        models = [name for name in new.models()["model"] if name != "tong_sheng_parallel"]
+        new.run(datasets=[*ids, states.id], models=models, progress=False)
+
+    return built_once("measured", fill)

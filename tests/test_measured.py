@@ -1,0 +1,80 @@
+"""Results on the public laboratory data, against figures from a separate implementation."""
+
+import numpy as np
+import pytest
+from support import value
+
+import granfit
+
+KARLSRUHE = "karlsruhe-fine-sand-oedometer"
+
+
+def test_nothing_fails(measured):
+    assert (
+        measured.sql("SELECT dataset_id, model, reason FROM fits WHERE status = 'failed'").to_dict("records")
+        == []
+    )
+
+
+def test_mason_sand(measured):
+    ecc = measured.stored_fit("ecc", "mason-sand-dynamic")
+    assert (ecc.values["lam"], ecc.values["eta"]) == pytest.approx((0.52, 0.25), abs=0.02)
+    assert (ecc.rmse, ecc.holdout_rmse) == pytest.approx((0.0112, 0.020), rel=0.05)
+    assert ecc.parameters["eta"].ci_low < 0.19 and ecc.parameters["eta"].ci_high > 0.69
+    assert ecc.interval_method == "jackknife"
+    assert measured.stored_fit("sheng", "mason-sand-dynamic").rmse == pytest.approx(0.0127, rel=0.05)
+    limiting = measured.stored_fit("pestana_whittle", "mason-sand-dynamic")
+    assert (limiting.values["rho_c"], limiting.rmse) == pytest.approx((0.41, 0.0118), rel=0.05)
+    assert not limiting.parameters["C_b"].determined
+
+
+@pytest.mark.parametrize(
+    ("model", "rmse"),
+    [("vallejos", 0.00145), ("hansen", 0.00154), ("hardin", 0.00447), ("bauer", 0.00449), ("sheng", 0.00678)],
+)
+def test_karlsruhe_optima(measured, model, rmse):
+    fit = measured.stored_fit(model, KARLSRUHE)
+    assert (fit.n_points, fit.rmse) == (336, pytest.approx(rmse, abs=6e-6))
+
+
+def test_karlsruhe_does_not_crush(measured):
+    parameters = measured.stored_fit("ecc", KARLSRUHE).parameters
+    assert not parameters["lam"].determined and not parameters["eta"].determined
+
+
+def test_karlsruhe_ranking(measured):
+    ranks = measured.compare(KARLSRUHE).set_index("model")
+    assert ranks.index[0] in ("vallejos", "hansen")
+    assert ranks.loc[["vallejos", "bauer"], "holdout_rmse"].tolist() == pytest.approx(
+        [0.0036, 0.009], rel=0.02
+    )
+    assert "vallejos_unloading" not in ranks.index
+
+
+def test_one_hochstetten_curve_does_not_determine_the_hardness(measured):
+    fit = measured.stored_fit("bauer", "hochstetten-sand-oedometer", test="1")
+    assert fit.r2 > 0.997
+    assert not fit.parameters["h_s"].determined
+
+
+def test_one_parameter_set_fits_the_drained_karlsruhe_tests(measured):
+    fit = measured.stored_fit("tong_sheng", "karlsruhe-fine-sand-drained")
+    q = fit.points.query("quantity == 'q_kpa'")
+    share = (q["predicted"] - q["observed"]) / q.groupby("test_id")["observed"].transform("max")
+    assert q["test_id"].nunique() == 25 and 0.19 < q["x"].max() <= 0.2
+    assert np.sqrt(np.mean(share**2)) <= 0.10
+    assert fit.errors["volumetric_strain"][0] <= 0.005
+    assert fit.values["M"] == pytest.approx(1.35, abs=0.05)
+    assert (fit.parameters["a"].role, fit.parameters["b"].role) == ("fixed", "fixed")
+
+
+def test_karlsruhe_tests_end_short_of_the_critical_state(measured):
+    ends = measured.dataset("karlsruhe-fine-sand-critical-state").readings.set_index("test_id")["end_state"]
+    assert "dilating" in ends["TMD21"]
+    assert (ends != "critical").mean() > 0.5
+    assert value(measured, "SELECT count(*) FROM soil_parameters WHERE model LIKE 'csl%'") == 0
+
+
+def test_one_fit_in_python_is_the_stored_one(measured):
+    alone = granfit.fit("ecc", measured.dataset("mason-sand-dynamic"))
+    assert alone.values == pytest.approx(measured.stored_fit("ecc", "mason-sand-dynamic").values, rel=1e-4)
