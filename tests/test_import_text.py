@@ -37,7 +37,8 @@ FORMS = {
     "german": "Spannung [kN/m²];Porenzahl\n12,5;0,85\n100;0,84\n1.200;0,81\n25.000,0;0,6\n".encode("cp1252"),
     "greek code page": ("σ'v (kPa),e\n" + ROWS).encode("cp1253"),
     "french": "Contrainte (kPa);Indice des vides\n12,5;0,85\n100;0,84\n1\u00a0200;0,81\n25 000;0,6\n",
-    "quoted thousands": 'Effective_Vertical_Stress_kPa,VoidRatio\n12.5,0.85\n100,0.84\n"1,200",0.81\n"25,000",0.6\n',
+    "quoted thousands": "Effective_Vertical_Stress_kPa,VoidRatio\n"
+    '12.5,0.85\n100,0.84\n"1,200",0.81\n"25,000",0.6\n',
     "megapascals": "σ'v (MPa),e\n0.0125,0.85\n0.1,0.84\n1.2,0.81\n25,0.6\n",
     "unit row": "sigma1   Void ratio\n[kPa]    [-]\n\n" + ROWS.replace(",", "\t"),
     "single spaces": "Vertical stress (kPa) Void ratio\n" + ROWS.replace(",", " "),
@@ -46,6 +47,8 @@ FORMS = {
     + PLAIN
     + "\nNotes: dry, 2 days\n",
     "blank rows and comments": PLAIN.replace("0.84\n", "0.84\n\n,\n# paused\n"),
+    "total row": "no.," + PLAIN.replace("\n", "\n7,")[:-2] + "Total,26312.5,3.1\n",
+    "full-width brackets": "stress（kPa）,e\n" + ROWS,
     "header as a comment": "# " + PLAIN,
     "wrapped heading": '"Stress\n(kPa)","Void\nratio"\n' + ROWS,
     "excel's hint": "sep=;\n" + PLAIN.replace(",", ";"),
@@ -157,6 +160,11 @@ def test_layouts(tmp_path, content, read):
     assert readings.iloc[:, :3].to_numpy().tolist() == [
         ["A", 10, 0.8], ["A", 100, 0.75], ["B", 10, 0.7], ["B", 100, 0.68], ["B", 200, 0.66],
     ]  # fmt: skip
+
+
+def test_a_test_may_be_named_like_a_comment(tmp_path):
+    imported = load(tmp_path, "test,stress (kPa),e\n#1,10,0.8\n#1,100,0.79\n")
+    assert imported.dataset.readings["test_id"].tolist() == ["#1", "#1"]
 
 
 def test_clicked_points_are_sorted_on_request(tmp_path):

@@ -45,7 +45,7 @@ def fingerprint(test: Test, test_type: str) -> str:
 
 def strain_mismatch(void_ratio: Array, strain: Array) -> Array:
     """Positions at which the void ratio is not what the volumetric strain beside it gives."""
-    e0 = np.median((void_ratio + strain) / np.maximum(1 - strain, 1e-6))
+    e0 = np.nanmedian((void_ratio + strain) / np.maximum(1 - strain, 1e-6))
     error = np.abs(void_ratio - (e0 - (1 + e0) * strain))
     return np.flatnonzero(error > max(0.006, 0.1 * np.ptp(void_ratio)))
 

@@ -12,6 +12,7 @@ from typing import Any
 from granfit._errors import GranfitError, missing_extra
 from granfit.importers.grid import Grid
 from granfit.importers.numbers import Cell
+from granfit.importers.text import split_lines
 
 _KEYS = ("LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID", "SPEC_REF", "SPEC_DPTH")
 _CURVES = {
@@ -60,7 +61,9 @@ def _rows(text: str, group: str) -> list[Row]:
         raise missing_extra("reading AGS4", "ags") from None
     logging.getLogger("python_ags4").setLevel(logging.CRITICAL)
     try:
-        table = AGS4.AGS4_to_dict(io.StringIO(text, newline=None), get_line_numbers=True)[0].get(group, {})
+        table = AGS4.AGS4_to_dict(
+            io.StringIO("\n".join(map(str.strip, split_lines(text)))), get_line_numbers=True
+        )[0].get(group, {})
         return [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
     except Exception as error:
         raise GranfitError(

@@ -18,7 +18,7 @@ from granfit.data.dataset import Dataset
 from granfit.data.limits import impossible_values
 from granfit.data.metadata import Description, Metadata, Specimen, slug
 from granfit.data.rows import describe_rows, row_ranges
-from granfit.importers.cards import Card, Facts, SourceFile
+from granfit.importers.cards import Card, Facts, Reading, SourceFile
 from granfit.importers.convert import Converter
 from granfit.importers.grid import Grid, as_text
 from granfit.importers.header import NoTable
@@ -92,7 +92,9 @@ def _specimen(card: Card, stated: SourceFile, grid: Grid) -> Imported:
         | {"exclude": tuple(exclusion for exclusion in card.exclude if exclusion.test == name)}
     )
     builder = _Builder(own)
-    builder.add_file([grid], file.over(card.read))
+    # The format itself says that passing is in per cent, however little passes.
+    read = Reading(**card.read.given() | {"units": {"passing": "%"} | card.read.units})
+    builder.add_file([grid], file.over(read))
     return builder.finish()
 
 

@@ -138,7 +138,7 @@ class Converter(Quantities):
             q = axial - self._radial() if p is None else 1.5 * (axial - p)
         elif self._has("q"):
             q = self._get("q")
-            if "q" not in self.signs and q.sum() < 0:
+            if "q" not in self.signs and np.nansum(q) < 0:
                 q = self._signed("q", q, -1 if self._tension_positive() else self._refuse_sign("q"))
         elif p is None:
             raise GranfitError("the mean stress needs a column of p, or of q too. Name it with --column.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -26,6 +27,8 @@ class Header(NamedTuple):
     start: int | None
     # The cells that a row may have before it must have been cut in the wrong places.
     width: int
+    # Rows between the header and the readings that hold neither units nor names of tests.
+    passed_over: list[int]
 
 
 def find_header(grid: Grid, asked: Collection[str], before: int | None) -> Header:
@@ -69,15 +72,30 @@ def find_header(grid: Grid, asked: Collection[str], before: int | None) -> Heade
     start = _first_numbers(row, numbers) if row >= 0 else data[0]
     while start < count - 1 and _is_units(names(start)):
         start = _first_numbers(start, numbers)
+    # A first reading may look like a comment, if its test is called "#1".
+    start = next(
+        (
+            i
+            for i in range(row + 1, start)
+            if row >= 0 and sum(map(is_number, rows[i])) > 1 and not _is_units(names(i))
+        ),
+        start,
+    )
     between = [names(index) for index in range(max(row + 1, start - 5), start) if any(rows[index])]
     units = next(filter(_is_units, between), [])
-    labels = next((n for n in (*between, names(row - 1)) if _labels_tests(n, names(row), units)), [])
+    labels = next(
+        (n for n in (*between, names(row - 1)) if len(like) > 2 and _labels_tests(n, names(row), units)), []
+    )
     width = max(len(names(row)), 0 if names(row) else len(like))
     headings = [
         Heading(column + 1, _at(names(row), column), _at(units, column), _at(labels, column))
         for column in range(max(width, len(like)))
     ]
-    return Header(headings, start if row >= 0 else None, width)
+    unused = [
+        i for i in range(row + 1, start) if row >= 0 and any(rows[i]) and names(i) not in (units, labels)
+    ]
+    passed_over = [i for i in unused if re.search(r"\w", "".join(map(as_text, rows[i])))]
+    return Header(headings, start if row >= 0 else None, width, passed_over)
 
 
 def _at(cells: Sequence[str], column: int) -> str:

@@ -10,7 +10,7 @@ from functools import cached_property
 from granfit.importers.units import DIMENSIONS, read_unit
 
 _GREEK = {"σ": " sigma ", "ε": " eps ", "ρ": " rho ", "δ": " delta ", "η": " eta ", "τ": " shear "}
-_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_BRACKETS = re.compile(r"[(\[{（［]([^()\[\]{}（）]*)[)\]}）］]")
 _SIGMA, _EPS = r"\bsig(?:ma)? ?(?:eff )?", r"\b(?:eps(?:ilon)?|ep) ?"
 
 # Tried in order, and the first that fits both the name and the unit wins.

@@ -22,6 +22,8 @@ class Series(NamedTuple):
 
     name: str | None
     columns: dict[str, Heading]
+    # Quantities without which a row is still a reading.
+    optional: tuple[str, ...]
 
 
 def for_test_type(reading: Reading, test_type: str) -> Reading:
@@ -194,10 +196,12 @@ def _side_by_side(chooser: _Chooser, test_type: str) -> list[Series]:
     for columns_of_test in tests:
         if len(set(columns_of_test.values())) < len(columns_of_test):
             raise GranfitError("one column was given for two quantities. Check each --column.")
+    optional: tuple[str, ...] = ("e0", "strain") if chosen.keys() & set(_STATES) else ("e0",)
+    optional += ("q",) * (test_type == "critical_state" and "p" in chosen)
     if count == 1:
-        return [Series(None, tests[0])]
+        return [Series(None, tests[0], optional)]
     own = [sorted((test[quantity] for quantity in repeated), key=lambda h: h.number) for test in tests]
-    return [Series(name, test) for name, test in zip(_test_names(own), tests, strict=True)]
+    return [Series(name, test, optional) for name, test in zip(_test_names(own), tests, strict=True)]
 
 
 def _test_names(tests: list[list[Heading]]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -20,6 +21,9 @@ from granfit.importers.numbers import Cell, decimal_mark, is_number, to_numbers
 from granfit.importers.text import COMMENT
 
 Mask = NDArray[np.bool_]
+_SUMMARY = re.compile(
+    r"(?i)(total|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|st\.?d\.?(ev)?)s?:?"
+)
 
 
 @dataclass
@@ -97,11 +101,20 @@ class Table:
             kept.append(index)
             for column, cells in self.cells.items():
                 cells.append(row[column] if column < len(row) else "")
+        while kept and _SUMMARY.fullmatch(next(as_text(cell) for cell in grid.rows[kept[-1]] if cell != "")):
+            self.remarks.warnings.append(f"Taken as a summary, not a reading: row {everything[kept.pop()]}.")
+            for cells in self.cells.values():
+                cells.pop()
         self.positions, self.rows = np.array(kept, dtype=int), everything[kept]
         self.miscut = np.isin(np.arange(len(kept)), miscut)
         self.width = header.width
         if comments := [index for index in comments if self.has_header or (kept and index > kept[0])]:
-            self.remarks.notes.append(f"Comments skipped: {describe_rows(everything[comments])}.")
+            has_numbers = any(sum(map(is_number, grid.rows[index])) for index in comments)
+            remarks = self.remarks.warnings if has_numbers and grid.delimiter != " " else self.remarks.notes
+            remarks.append(f"Comments skipped: {describe_rows(everything[comments])}.")
+        if header.passed_over:
+            skipped = describe_rows(everything[header.passed_over])
+            self.remarks.warnings.append(f"Taken as part of the header, having no number: {skipped}.")
 
     def _is_comment(self, row: Sequence[Cell]) -> bool:
         # A test may be called "#1".
@@ -177,14 +190,15 @@ class Table:
 
     def _readings(self, series: Series, keep: Mask, name: str) -> Mask:
         """The rows that are readings. Any other row is an error, or is reported."""
-        headings = [heading for q, heading in series.columns.items() if q not in ("test_id", "e0")]
+        headings = [heading for q, heading in series.columns.items() if q != "test_id"]
+        needed = [q not in series.optional for q in series.columns if q != "test_id"]
         numeric = np.array([~np.isnan(self.numbers[h.number - 1]) for h in headings]) & keep
         text = np.zeros_like(numeric)
         for place, heading in enumerate(headings):
             cells = self.cells[heading.number - 1]
             for row in np.flatnonzero(~numeric[place] & keep).tolist():
                 text[place, row] = cells[row] != ""
-        whole = numeric.all(axis=0)
+        whole = numeric[needed].all(axis=0)
         if not self.has_header and (whole & ~self.miscut).any():
             # Without a header, the rows above the first clean one are titles.
             titles = np.zeros_like(whole)

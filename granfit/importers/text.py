@@ -23,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ("cp1252", "cp1253", "cp437", "mac_roman", "cp932", "gbk", "cp949")
+_CODE_PAGES = ("cp1252", "cp1253", "cp437", "mac_roman", "cp932", "gbk")
 _NOTATION = re.compile(r"(?<![^\W_])[σε](?![^\W\d_]{4})|m[²³]|\bµm")
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 _LONGEST_LINE = 100_000
@@ -43,6 +43,13 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     except UnicodeError:
         if stated:
             raise GranfitError(f"it is not valid {stated} text. Name its encoding with --encoding.") from None
+        if (
+            re.search(rb"\xc3[\x80-\xbf]|\xcf\x83|\xce\xb5|\xc2[\xb0-\xb5]", head)
+            and head.decode(errors="replace").count("\ufffd") < 3
+        ):
+            raise GranfitError(
+                "it mixes UTF-8 with another encoding. Save it as UTF-8, or give --encoding."
+            ) from None
         page = _code_page(content[:100_000])
         text = content.decode(page, errors="replace")
         notes.append(f"Not UTF-8, so read as {page}. If names look wrong, give --encoding.")
@@ -54,13 +61,17 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
 
 def _code_page(sample: bytes) -> str:
     """A heading's few symbols are too little for statistics, so the field's notation is tried first."""
-    scores = {page: len(_NOTATION.findall(sample.decode(page, errors="replace"))) for page in _CODE_PAGES}
+    has_words = re.search(rb"[\x80-\xff]{3}", sample)
+    pages = ("cp932", "gbk") if has_words else _CODE_PAGES
+    scores = {page: len(_NOTATION.findall(sample.decode(page, errors="replace"))) for page in pages}
     best = max(scores, key=scores.__getitem__)
-    if scores[best] or not re.search(rb"[\x80-\xff]{3}", sample):
+    if scores[best] or not has_words:
         return best
     from charset_normalizer import from_bytes
 
-    found = from_bytes(sample).best()
+    found = from_bytes(
+        sample, cp_isolation=[*_CODE_PAGES, "cp1250", "cp1251", "cp1256", "big5", "cp949"]
+    ).best()
     return found.encoding if found else best
 
 
