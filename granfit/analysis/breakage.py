@@ -52,9 +52,11 @@ def breakage(shelf: Shelf, name: str, reference: str | None, dimension: float) -
     table = pd.DataFrame(rows)
     if table[["hardin_br", "einav_br", "b_lambda"]].isna().to_numpy().any():
         warn(
-            "An empty index is one that the sieves do not give. "
-            "B_r needs both curves from 0.074 mm to the largest "
-            "size, and B_λ needs d63.2; all need a sieve that everything passes, or the soil's d_max_mm."
+            "An empty index is one that these gradings do not give. "
+            "Each needs a sieve that everything passes, "
+            "or the soil's d_max_mm. B_r and B_r* need sieves down to 0.074 mm, "
+            "and B_r* and B_λ need a first "
+            "grading that is coarser than the ultimate one."
         )
     return table
 

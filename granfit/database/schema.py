@@ -55,7 +55,13 @@ def upgrade(connection: Connection, meta: dict[str, str]) -> None:
     if is_current(meta):
         return
     for script in migrations()[int(meta.get("schema_version", 0)) :]:
-        connection.execute(script.read_text(encoding="utf-8"))
+        try:
+            connection.execute(script.read_text(encoding="utf-8"))
+        except (duckdb.ProgrammingError, duckdb.DataError, duckdb.IntegrityError) as error:
+            raise GranfitError(
+                f"The database could not be migrated ({script.name}: {error}), and is unchanged. "
+                "The release of granfit that wrote it still opens it."
+            ) from None
     described = glossary()
     _make_room(
         connection, [view for view in described["views"] if view not in meta.get("view_names", "").split()]

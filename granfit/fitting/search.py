@@ -19,7 +19,7 @@ _MOST_SCREENED_VALUES = 500_000
 
 def search(problem: Problem) -> Array:
     """The best position, by the procedure that the settings ask for."""
-    z = _plain_start(problem)
+    z = plain_start(problem)
     if problem.settings.procedure == "joint":
         return _best_of_many(problem, z, WHOLE, np.ones(len(z), dtype=bool))
     everything = np.ones((1, len(problem.points.test_ids)))
@@ -68,7 +68,7 @@ def _stages(problem: Problem, counts: Array) -> Iterator[tuple[Sample, Array]]:
         done = done | seen
 
 
-def _plain_start(problem: Problem) -> Array:
+def plain_start(problem: Problem) -> Array:
     z = (problem.lower + problem.upper) / 2
     if problem.fits_e0:
         z[len(problem.shared) :] = problem.points.observed[problem.points.first]
@@ -95,7 +95,7 @@ def _best_of_many(problem: Problem, base: Array, sample: Sample, free: Array) ->
     unit = space_filling(_SCREENED, shared, problem.settings.seed)
     starts = np.tile(base, (len(unit), 1))
     starts[:, :shared] = problem.lower[:shared] + unit * (problem.upper - problem.lower)[:shared]
-    guesses = _guesses(problem, base)
+    guesses = guessed_starts(problem, base)
     starts = np.clip(np.where(free, np.vstack([guesses, starts]), base), problem.lower, problem.upper)
 
     def tiled(count: int) -> Sample:
@@ -122,7 +122,7 @@ def _screen(problem: Problem, starts: Array, sample: Sample) -> Array:
     return (residuals * residuals).sum(axis=1)
 
 
-def _guesses(problem: Problem, base: Array) -> Array:
+def guessed_starts(problem: Problem, base: Array) -> Array:
     if not problem.law.guess:
         return np.empty((0, len(base)))
     points = problem.points

@@ -1,0 +1,68 @@
+"""Time and memory of whole commands, each in a new folder: python scripts/benchmark_scale.py
+
+It needs psutil, which the `test` extra brings. Memory is the peak sum over the command's processes.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from granfit import Dataset, Workspace, get_model
+
+
+def measure(label: str, folder: Path, *arguments: str) -> None:
+    began, peak, looks = time.perf_counter(), 0, 0
+    command = [sys.executable, "-m", "granfit", *arguments]
+    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        if (looks := looks + 1) % 20 == 0:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children()]))
+        time.sleep(0.01)
+    if process.returncode:
+        sys.exit(f"{label}: granfit ended with status {process.returncode}.")
+    print(f"{label:<42}{time.perf_counter() - began:7.1f} s{peak / 1e6:7.0f} MB", flush=True)
+
+
+def multiply_corpus(folder: Path, times: int) -> None:
+    workspace = Workspace(folder)
+    for name in workspace.datasets()["dataset_id"]:
+        dataset = workspace.dataset(name)
+        for copy in range(1, times):
+            renamed = dataset.metadata.model_copy(update={"id": f"{name}-copy-{copy}"})
+            Dataset(renamed, dataset.readings).write(folder / "datasets" / f"{renamed.id}.parquet")
+
+
+def write_logger_file(path: Path, count: int) -> None:
+    stress = np.linspace(0, 1e5, count)
+    void_ratio = get_model("sheng").eval(stress=stress, e0=0.87, N=3.25, lam=0.5)
+    header = "time (s),stress (kPa),void ratio"
+    np.savetxt(path, np.c_[np.arange(count), stress, void_ratio], "%.9g", ",", header=header, comments="")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        one, two, ten = (Path(tempfile.mkdtemp(dir=scratch)) for _ in range(3))
+        measure("corpus, cold, 2 processes", two, "run", "--jobs", "2")
+        measure("corpus, cold, 1 process", one, "run", "--jobs", "1")
+        measure("corpus, nothing changed", two, "run")
+        measure("granfit sql", two, "sql", "FROM soil_parameters WHERE name = 'eta'")
+        write_logger_file(one / "log.csv", 1_000_000)
+        measure(
+            "import of a million readings",
+            one,
+            "import",
+            "log.csv",
+            "--id=log",
+            "--soil=x",
+            "--test-type=oedometer",
+        )
+        multiply_corpus(ten, 10)
+        measure("ten times the corpus, cold, 2 processes", ten, "run", "--jobs", "2")
+        measure("ten times the corpus, nothing changed", ten, "run")
