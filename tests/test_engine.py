@@ -61,7 +61,10 @@ def test_a_rerun_fits_only_what_changed(workspace, monkeypatch):
 
 
 def test_a_model_that_hangs_or_crashes_costs_one_fit(workspace):
-    curves = {name: (STRESS[:count], sheng_line(STRESS[:count], 0.8)) for name, count in (("T1", 12), ("T2", 7), ("T3", 12))}
+    curves = {
+        name: (STRESS[:count], sheng_line(STRESS[:count], 0.8))
+        for name, count in (("T1", 12), ("T2", 7), ("T3", 12))
+    }
     workspace.add(make_dataset(curves, id="mine"))
     short = "np.size(stress) == 7"
     write_model(workspace.path, "hangs", before=f"while {short}: pass")

@@ -23,9 +23,18 @@ def test_mason_sand(measured):
     assert ecc.parameters["eta"].ci_low < 0.19 and ecc.parameters["eta"].ci_high > 0.69
     assert ecc.interval_method == "jackknife"
     assert measured.stored_fit("sheng", "mason-sand-dynamic").rmse == pytest.approx(0.0127, rel=0.05)
-    limiting = measured.stored_fit("pestana_whittle", "mason-sand-dynamic")
-    assert (limiting.values["rho_c"], limiting.rmse) == pytest.approx((0.41, 0.0118), rel=0.05)
-    assert not limiting.parameters["C_b"].determined
+
+
+def test_pestana_whittle_has_two_optima_on_mason_sand(measured):
+    """The separate implementation found the one with a stiff elastic part; a soft one fits these bins better."""
+    stiff = granfit.fit(
+        "pestana_whittle", measured.dataset("mason-sand-dynamic"), bounds={"C_b": (1000, 1e6)}
+    )
+    found = (stiff.values["rho_c"], stiff.values["theta"], stiff.rmse)
+    assert found == pytest.approx((0.41, 0.59, 0.0118), rel=0.05)
+    best = measured.stored_fit("pestana_whittle", "mason-sand-dynamic")
+    assert best.rmse < stiff.rmse
+    assert not best.parameters["C_b"].determined and not best.parameters["rho_c"].determined
 
 
 @pytest.mark.parametrize(

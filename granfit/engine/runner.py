@@ -188,7 +188,7 @@ def _jobs(pairs: list[list[Task]], timeout_s: float) -> Iterator[Job]:
         return files[fingerprint].content()
 
     # The slowest kind of law goes first, so that no core is left to finish it alone.
-    for pair in sorted(pairs, key=lambda pair: -pair[0].entry.law.derivative_step):
+    for pair in sorted(pairs, key=lambda pair: pair[0].entry.law.most_starts):
         files: dict[str, DatasetFile] = {file.fingerprint: file for task in pair for file in _files(task)}
         yield Job([order_for(task) for task in pair], {key: content(key) for key in files}, timeout_s)
 

@@ -13,7 +13,8 @@ from granfit.fitting.solver import refine
 from granfit.modeling.terms import Array, call_with
 
 _SCREENED = 256
-_REFINED = 6
+# How many are refined, by the number of shared parameters: more of them make more local minima.
+_REFINED = (1, 4, 6, 12, 32)
 _MOST_SCREENED_VALUES = 500_000
 
 
@@ -109,7 +110,8 @@ def _best_of_many(problem: Problem, base: Array, sample: Sample, free: Array) ->
             "The model returned NaN or infinity at every start. Check its function, bounds and constraints."
         )
     ranked = usable[np.argsort(cost[usable], kind="stable")]
-    chosen = [*usable[usable < len(guesses)], *ranked[ranked >= len(guesses)][:_REFINED]]
+    refined = min(_REFINED[min(shared, len(_REFINED) - 1)], problem.law.most_starts)
+    chosen = [*usable[usable < len(guesses)], *ranked[ranked >= len(guesses)][:refined]]
     z, cost = refine(problem, starts[chosen], tiled(len(chosen)), free, race=True)
     return z[cost.argmin()]
 

@@ -98,11 +98,11 @@ def _descend(problem: Problem, start: Array, sample: Sample, free: Array, race: 
                 np.where(better, new_cost, cost),
                 np.where(better[:, None, None], new_curvature, curvature),
             )
-        if iteration % 8 == 0:
+        if iteration % 5 == 0:
             progress, earlier = earlier - cost, cost
             going &= progress > 1e3 * slight
             if race:
-                going &= cost - min(cost.min(), best_cost.min()) <= 10 * progress
+                going &= cost - min(cost.min(), best_cost.min()) <= 12 * progress
     best[rows], best_cost[rows] = z, cost
     return best, best_cost
 

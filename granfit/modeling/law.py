@@ -49,6 +49,8 @@ class Law:
 
     # The relative step of finite differences, which must stand clear of the function's own error.
     derivative_step = 1e-7
+    # How many screened starts a search can afford to refine.
+    most_starts = 32
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", self.name):

@@ -33,6 +33,7 @@ class TriaxialLaw(Law):
     scopes: Sequence[str] = ("series",)
 
     derivative_step = 1e-4
+    most_starts = 4
 
     def __post_init__(self) -> None:
         self._material = self.function

@@ -13,20 +13,34 @@ SHARED: dict[str, Any] = {
 }
 
 
-def unvirgin_start(x: Array, observed: Array, gamma_u: float = 0.5) -> dict[str, float]:
-    strain = np.ptp(observed) / (1 + observed.min())
-    return {"gamma_u": gamma_u, "sigma_star": x.max() * strain ** (-1 / gamma_u)}
+def linear_fits(x: Array, observed: Array, kinks: Array, exponents: Array) -> tuple[Array, Array]:
+    """For given σ_pq and γu, ln(1 + e) is nearly linear in the rest: the coefficients, and a score."""
+    relative = x / kinks[..., None]
+    columns = (1.0, -(np.minimum(relative, 1) ** exponents[..., None]), -np.log(np.maximum(relative, 1)))
+    design = np.stack(np.broadcast_arrays(*columns), axis=-2)
+    moments = design @ np.log1p(observed)
+    solved = np.linalg.solve(design @ design.swapaxes(-1, -2) + 1e-12 * np.eye(3), moments[..., None])[..., 0]
+    return solved, np.where((solved[..., 1:] > 0).all(axis=-1), (solved * moments).sum(axis=-1), -np.inf)
 
 
 def starts_at_each_kink(x: Array, observed: Array) -> list[dict[str, float]]:
-    """The misfit has a local minimum between any two readings, so σ_pq is started all along the curve."""
-    stresses = np.unique(x[x > 0])
-    middles = np.sqrt(stresses[1:] * stresses[:-1])[::-1]
+    """The misfit has a local minimum between any two readings, so σ_pq is tried all along the curve."""
+    stresses, coarse = np.unique(x[x > 0]), np.geomspace(0.06, 3, 20)
+    stresses = stresses[:: -1 - len(stresses) // 64][::-1]
+    _, scores = linear_fits(x, observed, np.sqrt(stresses[1:] * stresses[:-1])[:, None], coarse)
+    gaps = np.argsort(-scores.max(axis=1))[:12]
+    # Within each promising gap, a finer grid puts the start close enough to stay there.
+    shares, factors = (
+        grid.ravel() for grid in np.meshgrid(np.linspace(0.1, 0.9, 5), np.geomspace(0.8, 1.25, 9))
+    )
+    kinks = stresses[gaps, None] ** (1 - shares) * stresses[gaps + 1, None] ** shares
+    exponents = coarse[scores[gaps].argmax(axis=1), None] * factors
+    solved, scores = linear_fits(x, observed, kinks, exponents)
     starts = []
-    for kink in middles[:: max(len(middles) // 14, 1)]:
-        early, late = x <= kink, x >= stresses[stresses < kink].max()
-        gamma = np.ptp(np.log1p(observed[late])) / np.ptp(np.log(x[late]))
-        starts.append(unvirgin_start(x[early], observed[early]) | {"sigma_pq": kink, "gamma": gamma})
+    for best in enumerate(scores.argmax(axis=1)):
+        (log_volume, fall, gamma), gamma_u = np.abs(solved[best]), exponents[best]
+        unvirgin = {"gamma_u": gamma_u, "sigma_star": kinks[best] * np.expm1(fall) ** (-1 / gamma_u)}
+        starts.append(unvirgin | {"e0": np.expm1(log_volume), "gamma": gamma, "sigma_pq": kinks[best]})
     return starts
 
 
@@ -36,7 +50,10 @@ def starts_at_each_kink(x: Array, observed: Array) -> list[dict[str, float]]:
     latex=r"1 + e = \frac{1 + e_0}{1 + (\sigma / \sigma^*)^{\gamma_u}}",
     validity="Below the quasi-preconsolidation stress.",
     **SHARED,
-    guess=lambda x, observed: unvirgin_start(x, observed),
+    guess=lambda x, observed: {
+        "gamma_u": 0.5,
+        "sigma_star": x.max() * ((1 + observed.min()) / np.ptp(observed)) ** 2,
+    },
     checks=[Check({"e0": 1.2, "gamma_u": 0.5, "sigma_star": 1e6}, [1e4, 1e6], [1.0, 0.1], "closed form")],
 )
 def juarez_badillo_unvirgin(stress: Array, e0: Array, gamma_u: Array, sigma_star: Array) -> Array:

@@ -8,23 +8,24 @@ from granfit.modeling import P_R, Array, Check, Parameter, compiled, compression
 
 
 def far_from_limit(log_r: float, theta: float) -> float:
-    """∫ dr / (r (1 − r)^θ) as a series in r, for r up to a half."""
+    """∫ dr / (r (1 − r)^θ) as a series in r, for r up to about a half."""
     r, term, total = math.exp(log_r), 1.0, log_r
     for k in range(1, 60):
-        term *= r * (theta + k - 1) / k
-        total += term / k
-        if term < 1e-16:
+        inverse = 1 / k
+        term *= r * (theta + k - 1) * inverse
+        total += term * inverse
+        if term < 1e-13:
             break
     return total
 
 
 def near_limit(delta: float, theta: float) -> float:
-    """The same integral from 1 − δ up to 1, over δ^(1 − θ), as a series in δ up to a half."""
+    """The same integral from 1 − δ up to 1, over δ^(1 − θ), as a series in δ."""
     power, total = 1.0, 0.0
     for k in range(60):
         total += power / (k + 1 - theta)
         power *= delta
-        if power < 1e-16:
+        if power < 1e-13:
             break
     return total
 
@@ -33,25 +34,26 @@ def near_limit(delta: float, theta: float) -> float:
 def log_stress_ratio(target: float, limit: float, theta: float) -> float:
     """The ln r at which the integral equals `target`; it reaches `limit` at r = 1.
 
-    Both forms are convex, so Newton's method from above cannot overshoot.
+    Both forms are convex, so Newton's method converges.
     """
-    half, gap = math.log(0.5), limit - target
+    gap = limit - target
     if not gap > 0:
         return 0.0
-    if target < half or gap > 0.5 ** (1 - theta) * near_limit(0.5, theta):
-        log_r = min(target, half)
+    # Exact for θ = 0 and θ = 1, and near enough between them to choose a series and to start from.
+    log_r = target - theta * math.log1p(math.exp(target))
+    if log_r < -0.6:
         for _ in range(30):
             step = (far_from_limit(log_r, theta) - target) * (1 - math.exp(log_r)) ** theta
             log_r -= step
-            if abs(step) < 1e-8:
+            if abs(step) < 1e-6:
                 break
         return log_r
-    w = min(gap * (1 - theta), 0.5 ** (1 - theta))
+    w = min(gap * (1 - theta), 0.55 ** (1 - theta))
     for _ in range(30):
         delta = w ** (1 / (1 - theta))
         step = (w * near_limit(delta, theta) - gap) * (1 - theta) * (1 - delta)
         w -= step
-        if abs(step) < 1e-9 * (1 - theta):
+        if abs(step) < 1e-6 * (1 - theta):
             break
     return math.log1p(-(w ** (1 / (1 - theta))))
 
@@ -75,8 +77,9 @@ def log_stress_ratio(target: float, limit: float, theta: float) -> float:
     theta=Parameter(0.005, 0.99, crushing=True, doc="how gradual the transition to the limiting curve is"),
     C_b=Parameter(10, 1e6, log=True, doc="elastic bulk stiffness number"),
     guess=lambda x, observed: [
-        {"rho_c": rho, "sigma_r": x.max() * observed.min() ** (1 / rho) * beyond, "theta": theta, "C_b": 800}
-        for rho, beyond, theta in ((0.4, 1.1, 0.3), (0.4, 10, 0.3), (0.05, 1.1, 0.8))
+        {"rho_c": rho, "sigma_r": x.max() * observed.min() ** (1 / rho) * beyond, "theta": theta, "C_b": C_b}
+        for rho, beyond, theta in ((0.4, 1.1, 0.3), (0.4, 1, 0.05), (0.4, 10, 0.3), (0.05, 1.1, 0.8))
+        for C_b in (250, 1500)
     ],
     checks=[
         Check(
