@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 from granfit._errors import GranfitError
 from granfit._progress import progress_bar
@@ -12,6 +13,7 @@ from granfit.database.store import Database
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from granfit.analysis.calibration import Source
     from granfit.analysis.correlation import Correlation
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     from granfit.importers.build import Imported
     from granfit.modeling.model import Model
 
+P = ParamSpec("P")
+R = TypeVar("R")
 Names = str | Sequence[str]
 Numbers = float | Sequence[float]
 
@@ -35,6 +39,17 @@ def _several(values: Any) -> list[Any]:
         if hasattr(values, "__iter__") and not isinstance(values, str)
         else [values]
     )
+
+
+def _in_one_opening(method: Callable[Concatenate[Workspace, P], R]) -> Callable[Concatenate[Workspace, P], R]:
+    """For a method that asks the database several things."""
+
+    @wraps(method)
+    def ask(self: Workspace, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        with self._database.reading():
+            return method(self, *args, **kwargs)
+
+    return ask
 
 
 class Workspace:
@@ -171,6 +186,7 @@ class Workspace:
             columns, rows = [column[0] for column in result.description], result.fetchall()
         write_rows(columns, rows, Path(path), format)
 
+    @_in_one_opening
     def stored_fit(
         self, model: str, dataset: str, *, test: str | None = None, study: str | None = None
     ) -> Fit:
@@ -179,6 +195,7 @@ class Workspace:
 
         return find_fit(self._database, model, dataset, test, study)
 
+    @_in_one_opening
     def compare(
         self,
         dataset: str | None = None,
@@ -192,6 +209,7 @@ class Workspace:
 
         return compare(self._database, dataset, study, scope, reconstructed)
 
+    @_in_one_opening
     def correlate(
         self,
         parameter: str,
@@ -208,6 +226,7 @@ class Workspace:
         filters = (_several(origins), _several(test_types), study, undetermined)
         return correlate(soil_values(self._database, parameter, property, *filters), parameter, property)
 
+    @_in_one_opening
     def parameter_table(
         self, model: str, *, format: str = "markdown", origins: Names = (), study: str | None = None
     ) -> str:
@@ -277,18 +296,40 @@ class Workspace:
 
         return breakage(self._shelf(), name, reference, dimension)
 
-    def report(
+    @_in_one_opening
+    def plot(
         self,
-        output: str | Path | None = None,
+        dataset: str,
         *,
+        models: Names = (),
+        kind: str | None = None,
+        test: str | None = None,
         study: str | None = None,
-        jobs: int | None = None,
-        progress: bool = True,
+    ) -> Figure:
+        """A dataset with the stored fits of `models`, or of the best-ranked one."""
+        from granfit.report.figures.compose import dataset_figure
+
+        return dataset_figure(self._database, dataset, kind, _several(models), test, study)
+
+    @_in_one_opening
+    def plot_parameter(
+        self, parameter: str, property: str, *, origins: Names = (), study: str | None = None
+    ) -> Figure:
+        """A parameter against a soil property, with published and fitted values told apart."""
+        from granfit.analysis.correlation import soil_values
+        from granfit.report.figures.soils import trend
+
+        return trend(
+            soil_values(self._database, parameter, property, _several(origins), (), study, False),
+            parameter,
+            property,
+        )
+
+    def report(
+        self, output: str | Path | None = None, *, study: str | None = None, progress: bool = True
     ) -> Path:
         """Write the HTML report, by default to `report/` in the workspace, and return its front page."""
         from granfit.report.site import write_report
 
         with progress_bar("Drawing", progress) as advance:
-            return write_report(
-                self._database, Path(output) if output else self.path / "report", study, jobs, advance
-            )
+            return write_report(self._database, Path(output or self.path / "report"), study, advance)

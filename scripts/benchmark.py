@@ -37,7 +37,7 @@ def lmfit_rmse(problem: Problem, model: Model, starts: Any) -> float:
     for start in problem.natural(np.clip(starts, problem.lower, problem.upper)):
         parameters = model.make_params()
         for name, held in (
-            problem.held | {name: np.ravel(v)[0] for name, v in problem.inputs.items()}
+            problem.held | {name: v[0] for name, v in problem.inputs.items() if v is not None}
         ).items():
             parameters[name].set(value=held, vary=False)
         for name, value in zip(problem.names, start, strict=True):

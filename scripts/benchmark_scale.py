@@ -1,6 +1,7 @@
 """Time and memory of whole commands, each in a new folder: python scripts/benchmark_scale.py
 
-It needs psutil, which the `test` extra brings. Memory is the peak sum over the command's processes.
+It needs psutil, which the `test` extra brings. Memory is the peak sum over the command's processes, with
+shared libraries counted once where the system can tell.
 """
 
 import subprocess
@@ -16,14 +17,19 @@ import psutil
 from granfit import Dataset, Workspace, get_model
 
 
+def memory(process: psutil.Process) -> int:
+    usage = process.memory_full_info()
+    return getattr(usage, "pss", usage.rss)
+
+
 def measure(label: str, folder: Path, *arguments: str) -> None:
     began, peak, looks = time.perf_counter(), 0, 0
     command = [sys.executable, "-m", "granfit", *arguments]
     process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
-        if (looks := looks + 1) % 20 == 0:
+        if (looks := looks + 1) % 50 == 0:
             with suppress(psutil.Error):
-                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children()]))
+                peak = max(peak, sum(memory(one) for one in [process, *process.children()]))
         time.sleep(0.01)
     if process.returncode:
         sys.exit(f"{label}: granfit ended with status {process.returncode}.")

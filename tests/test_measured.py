@@ -26,7 +26,7 @@ def test_mason_sand(measured):
 
 
 def test_pestana_whittle_has_two_optima_on_mason_sand(measured):
-    """The separate implementation found the one with a stiff elastic part; a soft one fits these bins better."""
+    """The separate implementation found the stiff one; a soft elastic part fits these bins better."""
     stiff = granfit.fit(
         "pestana_whittle", measured.dataset("mason-sand-dynamic"), bounds={"C_b": (1000, 1e6)}
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -82,6 +83,10 @@ class Source:
         self, model: str, given: Mapping[str, float], test_type: str | None = None
     ) -> Calibration:
         """A dataset's fit; a soil's published values, or else its one fit; and then the `given` values."""
+        with self.database.reading() if self.soil or self.dataset else nullcontext():
+            return self._calibration(model, given, test_type)
+
+    def _calibration(self, model: str, given: Mapping[str, float], test_type: str | None) -> Calibration:
         law = self.registry.laws.get(model) or self.registry[require_model(self.database, model)]
         if self.soil and self.dataset:
             raise GranfitError("Give --soil or --dataset, not both.")

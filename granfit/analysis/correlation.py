@@ -89,7 +89,7 @@ def soil_values(
         [choose("test type", kind, get_args(TestType)) for kind in test_types or get_args(TestType)],
         not test_types,
     )
-    return values.drop(columns=[known], errors="ignore").rename(columns={"x": known})
+    return values.drop(columns="x") if known == "material" else values.rename(columns={"x": known})
 
 
 def property_name(text: str) -> str:

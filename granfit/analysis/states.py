@@ -50,7 +50,7 @@ def state_parameters(dataset: Dataset, line: Fit) -> pd.DataFrame:
     stress = "stress_kpa" if dataset.metadata.test_type == "isotropic" else "p_kpa"
     if stress not in readings:
         raise GranfitError(f"A state parameter needs the mean stress, which {dataset.id} does not give.")
-    law = discover()[line._base_model or line.model]
+    law = line._law or discover()[line.model]
     if law.family == "critical_state":
         on_line = law(readings[stress], **{name: values[name] for name in law.arguments})
         return readings.assign(e_cs=on_line, psi=readings["void_ratio"] - on_line)

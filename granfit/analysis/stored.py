@@ -12,6 +12,7 @@ import pandas as pd
 from granfit._errors import GranfitError, choose, listed
 from granfit.database.store import Database
 from granfit.fitting.result import Estimate, Fit
+from granfit.modeling.discovery import discover
 
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -88,12 +89,12 @@ def load_fits(database: Database, fit_ids: Sequence[str]) -> list[Fit]:
     }
     with database.reading() as connection:
         tables = {name: connection.execute(query, [list(fit_ids)]).df() for name, query in queries.items()}
-    fits = {}
+    fits, laws = {}, discover(database.workspace).laws
     for row in records(tables["fit"]):
         fits[row["fit_id"]] = fit = Fit(**{f.name: row[f.name] for f in fields(Fit) if f.name in row})
         fit.flags = tuple(filter(None, row["flags"].split(",")))
         fit._prediction = json.loads(row["prediction"] or "{}")
-        fit._base_model = row["base_model"]
+        fit._law = laws.get(row["base_model"])
 
     def rows(name: str) -> Iterator[tuple[Fit, dict[str, Any]]]:
         return ((fits[row.pop("fit_id")], row) for row in records(tables[name]))

@@ -1,2 +1,62 @@
-def plot() -> None: ...
-def report() -> None: ...
+"""Commands that draw."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from granfit._errors import GranfitError
+from granfit.cli.shared import Origins, StudyName, argument, opened, option
+
+_KINDS = (
+    "compression, log-log, modulus, normalized, xi or mixture; triaxial or stress-paths; critical-state; "
+    "grading or breakage. The default suits the test type."
+)
+
+
+def plot(
+    context: typer.Context,
+    subject: Annotated[
+        str, argument("A dataset, or a parameter such as ecc.eta.", "DATASET|MODEL.PARAMETER")
+    ],
+    soil_property: Annotated[
+        str | None, argument("For a parameter: a soil property, such as angularity.", "[PROPERTY]")
+    ] = None,
+    model: Annotated[
+        list[str] | None, option("Draw this model's fit; the best ranked by default.", "NAME")
+    ] = None,
+    kind: Annotated[str | None, option(_KINDS, "KIND", "--kind")] = None,
+    test: Annotated[str | None, option("Draw this test alone.", "NAME")] = None,
+    origins: Origins = None,
+    study: StudyName = None,
+    output: Annotated[
+        Path | None, option("A .png, .svg or .pdf file; a PNG named after the subject by default.", "FILE")
+    ] = None,
+) -> None:
+    """Draw a dataset with its fits, or a parameter against a soil property."""
+    from granfit import plots
+
+    workspace = opened(context)
+    if (model or kind or test) if soil_property else origins:
+        raise GranfitError("--model, --kind and --test go with a dataset, and --origin with a parameter.")
+    if soil_property:
+        figure = workspace.plot_parameter(subject, soil_property, origins=origins or (), study=study)
+    else:
+        figure = workspace.plot(subject, models=model or (), kind=kind, test=test, study=study)
+    stem = "-".join(filter(None, (subject, soil_property, kind)))
+    path = output or Path(
+        "".join(letter if letter.isalnum() or letter in "._" else "-" for letter in stem) + ".png"
+    )
+    plots.save(figure, path)
+    print(path)
+
+
+def report(
+    context: typer.Context,
+    output: Annotated[
+        Path | None, option("Where to write it; report/ in the workspace by default.", "FOLDER")
+    ] = None,
+    study: StudyName = None,
+) -> None:
+    """Write a static HTML report, redrawing only what changed."""
+    print(opened(context).report(output, study=study))

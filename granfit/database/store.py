@@ -6,9 +6,11 @@ import json
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -22,6 +24,8 @@ from granfit.database.schema import Connection
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_open: ContextVar[Mapping[Path, Connection]] = ContextVar("open", default=MappingProxyType({}))
 
 
 class Database:
@@ -70,12 +74,25 @@ class Database:
                 path.unlink(missing_ok=True)
 
     @contextmanager
-    def reading(self, quiet: bool = False) -> Iterator[Connection]:
-        """A read-only connection. It warns if another reader keeps the file from being updated."""
+    def reading(self) -> Iterator[Connection]:
+        """A read-only connection. Opening one is slow, so a block within another shares the outer one's."""
+        if (shared := _open.get().get(self.path)) is not None:
+            yield shared
+            return
+        with self._up_to_date() as connection:
+            token = _open.set({**_open.get(), self.path: connection})
+            try:
+                yield connection
+            finally:
+                _open.reset(token)
+
+    @contextmanager
+    def _up_to_date(self) -> Iterator[Connection]:
+        """It warns if another reader keeps the file from being updated."""
         if self.path.exists():
             with access.reading(self.path) as connection:
                 if self._is_fresh(meta := schema.read_meta(connection, self.path)):
-                    _caution(connection, meta, quiet)
+                    _caution(connection, meta)
                     yield connection
                     return
         try:
@@ -83,18 +100,16 @@ class Database:
         except Unavailable as error:
             if not self.path.exists():
                 raise
-            if not quiet:
-                warn(f"{error} Until then, the newest results and files are missing from the answers.")
+            warn(f"{error} Until then, the newest results and files are missing from the answers.")
         with access.reading(self.path) as connection:
-            _caution(connection, schema.read_meta(connection, self.path), quiet)
+            _caution(connection, schema.read_meta(connection, self.path))
             yield connection
 
     @contextmanager
     def answering(self, query: str, values: Sequence[Any] = (), write: bool = False) -> Iterator[Connection]:
         """Run a user's query, wording its errors."""
         if write:
-            with self.reading():
-                pass
+            self.update()
         with access.writing(self.path) if write else self.reading() as connection:
             try:
                 if not connection.extract_statements(query):
@@ -114,41 +129,55 @@ class Database:
         with self.answering(query, values) as result:
             return result.df()
 
-    def uncatalogued(self, dataset_ids: Iterable[str]) -> list[str]:
-        """Those of these datasets that the database has not read."""
-        stored = set()
-        with suppress(Unavailable, duckdb.CatalogException), self.reading(quiet=True) as connection:
-            stored = {name for (name,) in connection.execute("SELECT dataset_id FROM datasets").fetchall()}
-        return [name for name in dataset_ids if name not in stored]
+    def inventory(self) -> tuple[dict[str, str], set[str]]:
+        """As far as can be told: the status of each stored or waiting fit, and the datasets that were read.
 
-    def known_fits(self) -> dict[str, str]:
-        """The status of each fit that is stored or waiting, as far as can be told."""
-        query = "SELECT fit_id, status FROM internal.fit"
+        Nothing is written, so that a run can start at once, and while another program holds the file.
+        """
         known: dict[str, str] = {}
-        try:
-            with self.reading(quiet=True) as connection, suppress(duckdb.CatalogException):
-                known = dict(connection.execute(query).fetchall())
-        except Unavailable:
-            # A copy can be read while another program holds the file.
-            with suppress(OSError, duckdb.Error), tempfile.TemporaryDirectory() as folder:
-                for path in self.workspace.glob(f"{self.path.name}*"):
-                    shutil.copy(path, folder)
-                with duckdb.connect(str(Path(folder) / self.path.name), read_only=True) as connection:
-                    schema.read_meta(connection, self.path)
-                    known = dict(connection.execute(query).fetchall())
+        fingerprints: set[str] = set()
+        # Waiting fits are read first, since another command may be moving them into the database.
         for path in self._waiting():
             from granfit.database.tables import read_batch
 
             if fits := read_batch(path).get("fit"):
                 known |= zip(fits["fit_id"].to_pylist(), fits["status"].to_pylist(), strict=True)
-        return known
+        with self._as_it_is() as connection:
+            if connection and schema.read_meta(connection, self.path):
+                known = dict(connection.execute("SELECT fit_id, status FROM internal.fit").fetchall()) | known
+                fingerprints = {
+                    row[0]
+                    for row in connection.execute("SELECT fingerprint FROM internal.dataset").fetchall()
+                }
+        return known, fingerprints
+
+    @contextmanager
+    def _as_it_is(self) -> Iterator[Connection | None]:
+        with ExitStack() as stack:
+            connection = None
+            try:
+                connection = stack.enter_context(access.reading(self.path)) if self.path.exists() else None
+            except Unavailable:
+                # A copy can be read while another program holds the file.
+                with suppress(OSError, duckdb.Error):
+                    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                    for path in self.workspace.glob(f"{self.path.name}*"):
+                        shutil.copy(path, folder)
+                    connection = stack.enter_context(
+                        duckdb.connect(str(folder / self.path.name), read_only=True)
+                    )
+            yield connection
 
 
-def _caution(connection: Connection, meta: dict[str, str], quiet: bool) -> None:
-    if quiet or not schema.is_current(meta):
+def _caution(connection: Connection, meta: dict[str, str]) -> None:
+    if not schema.is_current(meta):
         return
     for problem in json.loads(meta.get("problems", "[]")):
         warn(problem)
-    outdated = connection.execute("SELECT DISTINCT base_model FROM fits WHERE contains(flags, 'outdated')")
+    outdated = connection.execute(
+        """SELECT DISTINCT m.model FROM internal.fit f JOIN internal.wanted USING (fit_id)
+        JOIN internal.dataset d ON d.fingerprint = dataset_fingerprint
+        JOIN internal.model m ON m.model = base_model AND m.fingerprint <> model_fingerprint"""
+    )
     if names := sorted(name for (name,) in outdated.fetchall()):
         warn(f"The code of {', '.join(names)} has changed since it was fitted. Run its studies again.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import platform
 import time
 import uuid
@@ -66,7 +67,8 @@ class _Recorder:
 
     def __init__(self, database: Database, study: Study, plan: Plan, filters: dict[str, Any]) -> None:
         self.database, self.results = database, list[tuple[Task, Fit]]()
-        self.spooled_at = self.stored_at = time.monotonic()
+        # The first store comes early: cataloguing new files then overlaps with the fitting.
+        self.spooled_at, self.stored_at = time.monotonic(), -math.inf
         self.not_stored: str | None = None
         now = datetime.now(UTC).replace(tzinfo=None)
         libraries = {name: version(name) for name in ("numpy", "scipy", "lmfit", "numba", "duckdb")}
@@ -127,8 +129,10 @@ def run_study(
         raise GranfitError(f"--jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
     began = time.monotonic()
     shelf, registry = scan_datasets(database.workspace), discover(database.workspace)
-    known = database.known_fits()
-    _drop_unreadable(shelf, database.uncatalogued(shelf.files))
+    known, catalogued = database.inventory()
+    _drop_unreadable(
+        shelf, [name for name, file in shelf.files.items() if file.fingerprint not in catalogued]
+    )
     plan = make_plan(study, shelf, registry, datasets, models)
     everything = [task for pair in plan.pairs for task in pair]
     todo = {task.fit_id: task for task in everything if force or task.fit_id not in known}

@@ -32,7 +32,7 @@ def calibrate(
 
     `sources` has, for each parameter held at another fit's value, that fit or the reason for its absence.
     """
-    fit = Fit(law.name, dataset.id, "series" if test_id is None else "test", test_id)
+    fit = Fit(law.name, dataset.id, "series" if test_id is None else "test", test_id, _law=law)
     try:
         with np.errstate(all="ignore"):
             _solve(_pose(law, dataset, test_id, settings, sources), fit)

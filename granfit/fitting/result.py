@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from granfit.modeling.law import Law
+
 FLAGS = {
     "k0_assumed": "Neither K0 nor φc is known, so K0 = 0.5 was assumed for the mean stress.",
     "on_bound": "A parameter ended on a bound: the data ask for a value that the model does not allow.",
@@ -69,8 +71,11 @@ class Fit:
     # Equal for fits that may be ranked against each other.
     _comparison: str | None = None
     _prediction: dict[str, Any] = field(default_factory=dict)
-    # The registered model, where `model` is a study's label.
-    _base_model: str | None = None
+    # A law cannot travel between processes, so it is attached again where the fit is used.
+    _law: Law | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_law": None}
 
     def _add(self, estimate: Estimate) -> None:
         own = estimate.test_id and len(set(self._points["test_id"])) > 1

@@ -1,0 +1,1 @@
+"""Matplotlib figures. `granfit.plots` is their public face."""

@@ -1,0 +1,188 @@
+"""Figures of compression tests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullLocator
+
+from granfit._errors import GranfitError
+from granfit.analysis.states import normalized_curves
+from granfit.data.binning import MOST_READINGS, bin_means
+from granfit.data.columns import COMPRESSION
+from granfit.data.dataset import Dataset
+from granfit.fitting.result import Fit
+from granfit.modeling.terms import Array
+from granfit.report.figures.style import (
+    LABELS,
+    Fits,
+    Palette,
+    as_list,
+    axes_or_new,
+    fitted_curve,
+    fitted_tests,
+    legend,
+    log_axis_with_zero,
+    plain_log_labels,
+    require_type,
+    styled,
+    title_of,
+)
+
+_BRANCHES: dict[str, dict[str, Any]] = {
+    "loading": {},
+    "unloading": {"markerfacecolor": "none", "linestyle": ":", "linewidth": 0.5},
+    "reloading": {"marker": "x"},
+}
+
+
+def _legs(test: dict[str, Array]) -> Iterator[tuple[str, Array, Array]]:
+    """Each run of readings on one branch. A logger's are thinned to bin means, as for a fit."""
+    branch = test["branch"]
+    for start, end in pairwise([0, *(np.flatnonzero(branch[1:] != branch[:-1]) + 1), len(branch)]):
+        columns = [test[name][start:end] for name in ("stress_kpa", "void_ratio")]
+        stress, void_ratio = bin_means(*columns) if len(branch) > MOST_READINGS else columns
+        yield branch[start], np.maximum(stress, 0), void_ratio
+
+
+def _span(stress: Array) -> Array:
+    low = max(stress[stress > 0].min(initial=np.inf), stress.max() / 1e5)
+    return np.append(np.linspace(stress.min(), low, 12), np.geomspace(low, stress.max(), 120))
+
+
+@styled
+def compression(dataset: Dataset, fits: Fits = (), *, ax: Axes | None = None, log_e: bool = False) -> Axes:
+    """Void ratio against log stress, with fitted curves. `log_e` gives ln e against ln σ."""
+    require_type(dataset, COMPRESSION, "A compression plot")
+    ax, fits = axes_or_new(ax), as_list(fits)
+    palette, stresses, branches = Palette.of(dataset, fits), [], {}
+    for name, test in dataset._tests.items():
+        for branch, stress, void_ratio in _legs(test):
+            ax.plot(stress, void_ratio, **palette.points(name) | _BRANCHES[branch])
+            stresses.append(stress)
+            branches[branch] = {"color": "0.3", "marker": "o", "linestyle": ""} | _BRANCHES[branch]
+    for fit in fits:
+        for name, stress in fitted_tests(fit, dataset).items():
+            ax.plot(*fitted_curve(fit, name, _span(stress)), **palette.line(fit.model, name))
+    log_axis_with_zero(ax, np.concatenate(stresses))
+    if log_e:
+        ax.set_yscale("log")
+        ax.yaxis.set(
+            major_locator=MaxNLocator(7),
+            minor_locator=NullLocator(),
+            major_formatter=FormatStrFormatter("%g"),
+        )
+    ylabel = LABELS["void_ratio"] + " (log scale)" * log_e
+    ax.set(xlabel=LABELS[dataset.metadata.test_type], ylabel=ylabel, title=title_of(dataset))
+    palette.explain(ax, branches if len(branches) > 1 else None)
+    return ax
+
+
+@styled
+def residuals(dataset: Dataset, fits: Fits, *, ax: Axes | None = None) -> Axes:
+    """Observed less fitted void ratio against log stress, in the colours of `compression`."""
+    require_type(dataset, COMPRESSION, "A plot of residuals")
+    ax, fits = axes_or_new(ax), as_list(fits)
+    if not fits:
+        raise GranfitError("Residuals need a fit.")
+    palette = Palette.of(dataset, fits)
+    for fit in fits:
+        error = fit._points["observed"] - fit._points["predicted"]
+        for name, stress in fitted_tests(fit, dataset).items():
+            ax.plot(stress, error[fit._points["test_id"] == name], **palette.line(fit.model, name))
+    ax.axhline(0, color="0.3", linewidth=0.6)
+    if ax.get_xscale() == "linear":
+        log_axis_with_zero(ax, np.concatenate([fit._points["x"] for fit in fits]))
+    ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.set(xlabel=LABELS[dataset.metadata.test_type], ylabel="Observed − fitted e")
+    return ax
+
+
+@styled
+def modulus(dataset: Dataset, fits: Fits = (), *, ax: Axes | None = None) -> Axes:
+    """The tangent modulus on first loading: between neighbouring readings, and of the fitted curves."""
+    require_type(dataset, COMPRESSION, "A modulus plot")
+    ax, fits = axes_or_new(ax), as_list(fits)
+    palette = Palette.of(dataset, fits)
+
+    def draw(name: str, stress: Array, void_ratio: Array, style: dict[str, Any]) -> None:
+        tangent = -(1 + palette.tests[name]) * np.diff(stress) / np.diff(void_ratio) / 1000
+        middle = np.sqrt(stress[1:] * stress[:-1])
+        usable = np.isfinite(tangent) & (tangent > 0) & (middle > 0)
+        ax.loglog(middle[usable], tangent[usable], **style)
+
+    for name, test in dataset._tests.items():
+        for branch, stress, void_ratio in _legs(test):
+            if branch == "loading":
+                draw(name, stress, void_ratio, palette.points(name))
+    for fit in fits:
+        for name, stress in fitted_tests(fit, dataset).items():
+            draw(name, *fitted_curve(fit, name, _span(stress)), palette.line(fit.model, name))
+    plain_log_labels(ax.xaxis, ax.yaxis)
+    kind = "constrained modulus, M" if dataset.metadata.test_type == "oedometer" else "bulk modulus, K"
+    ax.set(xlabel=LABELS[dataset.metadata.test_type], ylabel=f"Tangent {kind} (MPa)", title=title_of(dataset))
+    palette.explain(ax)
+    return ax
+
+
+@styled
+def normalized(dataset: Dataset, fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """ECC's equivalent void ratio e* of every test, on the reference line."""
+    curves, ax = normalized_curves(fit), axes_or_new(ax)
+    palette = Palette.of(dataset, [])
+    for name in fitted_tests(fit, dataset):
+        own = curves[curves["test_id"] == name]
+        ax.plot(own["stress_kpa"], own["e_star"], **palette.points(name))
+    ordered = curves.sort_values("stress_kpa")
+    ax.plot(ordered["stress_kpa"], ordered["e_ref"], color="0.2")
+    log_axis_with_zero(ax, curves["stress_kpa"].to_numpy())
+    ax.set(
+        xlabel=LABELS[dataset.metadata.test_type], ylabel="Equivalent void ratio, e*", title=title_of(dataset)
+    )
+    palette.explain(ax, {"Reference line": {"color": "0.2"}})
+    return ax
+
+
+@styled
+def xi(dataset: Dataset, fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """ECC's state variable ξ against void ratio: as the readings give it, and as fitted."""
+    curves, ax = normalized_curves(fit).dropna(), axes_or_new(ax)
+    palette = Palette.of(dataset, [fit])
+    for name in fitted_tests(fit, dataset):
+        own = curves[curves["test_id"] == name].sort_values("void_ratio")
+        ax.plot(own["void_ratio"], own["xi"], **palette.points(name))
+        ax.plot(own["void_ratio"], own["xi_fitted"], **palette.line(fit.model, name))
+    # A test close to the reference divides by nearly nothing, and must not set the scale.
+    ax.set_ylim(max(ax.get_ylim()[0], -0.6), min(ax.get_ylim()[1], 1.6))
+    ax.set(xlabel=LABELS["void_ratio"], ylabel="State variable, ξ", title=title_of(dataset))
+    palette.explain(ax)
+    return ax
+
+
+@styled
+def mixture(dataset: Dataset, fits: Fits = (), *, ax: Axes | None = None) -> Axes:
+    """Each test's first void ratio against its fines content, with the fitted packing curves."""
+    require_type(dataset, COMPRESSION, "A mixture plot")
+    fines = [specimen.fines_content for specimen in dataset.metadata.tests.values()]
+    if None in fines:
+        raise GranfitError(
+            f"A mixture plot needs the fines_content of every test of {dataset.id}. Add it to the card."
+        )
+    ax, fits, shares = axes_or_new(ax), as_list(fits), np.linspace(0, 1, 201)
+    palette, tests = Palette.of(dataset, fits), dataset._tests.values()
+    marks: dict[str, Any] = {"color": "k", "marker": "o", "linestyle": "", "zorder": 3}
+    ax.plot(100 * np.array(fines), [test["void_ratio"][0] for test in tests], **marks)
+    start = max(float(np.median([test["stress_kpa"][0] for test in tests])), 0)
+    for fit in fits:
+        if fit._law is None or fit._law.family not in ("mixture", "packing"):
+            raise GranfitError(f"{fit.model} is no mixture model. Use chang_mixture or chang_packing.")
+        values = fit.values | {"fines_content": shares, "stress": start}
+        curve = fit._law(**{name: values[name] for name in (fit._law.abscissa, *fit._law.arguments)})
+        ax.plot(100 * shares, curve, **palette.line(fit.model))
+    ax.set(xlabel="Fines content (%)", ylabel="First void ratio", title=title_of(dataset))
+    legend(ax, {"Tests": marks} | {f"{fit.model} (fit)": palette.line(fit.model) for fit in fits})
+    return ax

@@ -1,0 +1,73 @@
+"""Figures of gradings and their breakage."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from granfit._errors import GranfitError
+from granfit.data.dataset import Dataset
+from granfit.data.gradings import ULTIMATE_DIMENSION, Grading
+from granfit.report.figures.style import (
+    COLOURS,
+    Fits,
+    Palette,
+    as_list,
+    axes_or_new,
+    fitted_curve,
+    fitted_tests,
+    plain_log_labels,
+    require_type,
+    styled,
+    title_of,
+)
+
+
+@styled
+def grading(dataset: Dataset, fits: Fits = (), *, ax: Axes | None = None) -> Axes:
+    """Passing against size, with the ultimate fractal grading where the largest size is known."""
+    require_type(dataset, ("grading",), "A grading plot")
+    ax, fits = axes_or_new(ax), [fit for fit in as_list(fits) if "passing" in fit.errors]
+    palette, more = Palette.of(dataset, fits), {}
+    curves = {name: Grading(test, dataset.metadata.soil.d_max_mm) for name, test in dataset._tests.items()}
+    for name, curve in curves.items():
+        joined = {} if fits else {"linestyle": "-", "linewidth": 0.7}
+        ax.semilogx(curve.size, 100 * curve.passing, **palette.points(name) | joined)
+    for fit in fits:
+        for name in fitted_tests(fit, dataset):
+            size, passing = fitted_curve(
+                fit, name, np.geomspace(curves[name].size[0], curves[name].size[-1], 150)
+            )
+            ax.plot(size, 100 * passing, **palette.line(fit.model, name))
+    if d_max := max(curve.d_max or 0 for curve in curves.values()):
+        ultimate: dict[str, Any] = {"color": "0.4", "linestyle": (0, (1, 2))}
+        size = np.geomspace(dataset._columns["size_mm"].min(), d_max, 100)
+        ax.plot(size, 100 * (size / d_max) ** (3 - ULTIMATE_DIMENSION), **ultimate)
+        more[f"Ultimate, D = {ULTIMATE_DIMENSION}"] = ultimate
+    ax.set(xlabel="Particle size (mm)", ylabel="Passing (%)", ylim=(-3, 103), title=title_of(dataset))
+    plain_log_labels(ax.xaxis)
+    palette.explain(ax, more)
+    return ax
+
+
+@styled
+def breakage(indices: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """ECC's ξ against Hardin's B_r, from the rows of `Workspace.breakage`."""
+    known = indices.dropna(subset=["hardin_br", "xi"])
+    if known.empty:
+        raise GranfitError(
+            "No grading has both B_r and ξ. That needs each grading's sieved_after_kpa, and a compression "
+            "test of the same soil that reaches crushing."
+        )
+    ax = axes_or_new(ax)
+    ax.plot(known["hardin_br"], known["xi"], "o", color=COLOURS[0])
+    ax.set(
+        xlabel="Hardin's relative breakage, $B_r$",
+        ylabel="State variable, ξ (η = 1)",
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    return ax

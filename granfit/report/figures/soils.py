@@ -1,0 +1,116 @@
+"""A parameter against a soil property."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.optimize import isotonic_regression
+
+from granfit._errors import GranfitError, choose
+from granfit.analysis.correlation import property_name
+from granfit.report.figures.style import (
+    COLOURS,
+    axes_or_new,
+    legend,
+    literal,
+    new_figure,
+    plain_log_labels,
+    styled,
+)
+
+_ORIGINS: dict[str, dict[str, Any]] = {
+    "published": {"color": COLOURS[0], "marker": "o"},
+    "measured": {"color": COLOURS[1], "marker": "s"},
+    "digitized": {"color": COLOURS[2], "marker": "D"},
+    "reconstructed": {"color": "0.45", "marker": "^", "markerfacecolor": "none"},
+}
+_PROPERTIES = {
+    "angularity": "Angularity (1 well rounded to 6 very angular)",
+    "d50_mm": "D50 (mm)",
+    "d_max_mm": "Largest grain size (mm)",
+    "cu": "Coefficient of uniformity",
+    "phi_c_deg": "Critical friction angle (°)",
+}
+_MOST_NAMES = 26
+
+
+@styled
+def across_soils(
+    values: pd.DataFrame, label: str, property: str, *, ax: Axes | None = None, names: bool = True
+) -> Axes:
+    """The `soils` of a correlation against their `property`, with intervals and names."""
+    if values.empty:
+        raise GranfitError(f"No soil has both {label} and that property. Add soils, or widen --origin.")
+    ax, name = axes_or_new(ax), choose("soil property", property_name(property), values.columns)
+    x = values[name]
+    if not pd.api.types.is_numeric_dtype(x):
+        codes, categories = pd.factorize(x, sort=True)
+        ax.set_xticks(
+            range(len(categories)),
+            [literal(word, 30) for word in categories],
+            rotation=45,
+            ha="right",
+            rotation_mode="anchor",
+        )
+        x = pd.Series(codes, values.index)
+    elif name in ("d50_mm", "d_max_mm", "cu"):
+        ax.set_xscale("log")
+    entries = {}
+    for origin, rows in values.groupby("origin", sort=False):
+        style: dict[str, Any] = _ORIGINS[origin] | {"linestyle": "", "markersize": 5}
+        errors = np.abs([rows["value"] - rows["ci_low"], rows["ci_high"] - rows["value"]])
+        ax.errorbar(x[rows.index], rows["value"], errors, elinewidth=0.8, capsize=2, **style)
+        entries[origin if origin == "published" else f"fitted, {origin}"] = style
+    if values["value"].min() > 0 and values["value"].max() > 50 * values["value"].min():
+        ax.set_yscale("log")
+    ax.margins(0.08)
+    plain_log_labels(ax.xaxis, ax.yaxis)
+    unit = values["unit"].iloc[0]
+    ax.set(xlabel=_PROPERTIES.get(name, name), ylabel=literal(f"{label} ({unit})" if unit else label, 40))
+    if names and name != "material" and len(values) <= _MOST_NAMES:
+        _name_soils(ax, x.to_numpy(), values)
+        handles = [container[0] for container in ax.containers]
+        ax.legend(handles, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=len(entries))
+    else:
+        legend(ax, entries)
+    return ax
+
+
+def _name_soils(ax: Axes, x: Any, values: pd.DataFrame) -> None:
+    """Names stand in a column beside the axes, in the order of their values, so that none can overlap."""
+    order = np.lexsort((-x, values["value"].to_numpy()))
+    # Each name stays as near its own height as its neighbours allow.
+    scale = ax.yaxis.get_transform().transform
+    bottom, top = scale(np.array(ax.get_ylim()))
+    heights, gaps = (
+        (scale(values["value"].to_numpy()[order]) - bottom) / (top - bottom),
+        np.arange(len(order)) / _MOST_NAMES,
+    )
+    slots = np.clip(isotonic_regression(heights - gaps).x, 0.015, 0.985 - gaps[-1]) + gaps
+    for slot, row in zip(slots, order, strict=True):
+        ax.annotate(
+            literal(values["material"].iloc[row][:44], 50),
+            (x[row], values["value"].iloc[row]),
+            (1.06, slot),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=7.5,
+            arrowprops={
+                "arrowstyle": "-",
+                "color": "0.75",
+                "linewidth": 0.5,
+                "relpos": (0, 0.5),
+                "shrinkB": 3,
+            },
+        )
+
+
+@styled
+def trend(values: pd.DataFrame, label: str, soil_property: str) -> Figure:
+    figure = new_figure(height=4.6)
+    across_soils(values, label, soil_property, ax=figure.subplots())
+    return figure

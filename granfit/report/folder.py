@@ -1,0 +1,71 @@
+"""The report's folder: it writes only what changed, and removes only what it wrote itself."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from granfit._errors import GranfitError
+from granfit._files import digest, write_whole
+from granfit.report.figures.style import save
+
+_MANIFEST = ".granfit-report.json"
+
+
+class ReportFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            self._before: dict[str, str] = dict(json.loads((path / _MANIFEST).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            self._before = {}
+        owned = ("index.html", "datasets", "models", "figures", "static")
+        if not (path / _MANIFEST).exists() and any((path / name).exists() for name in owned):
+            raise GranfitError(
+                f"{path} holds files that are not a granfit report. Give --output a folder of its own."
+            )
+        self._now: dict[str, str] = {}
+        self._drawings: dict[str, Callable[[], Figure]] = {}
+        self._pages: dict[str, str] = {}
+        sources = sorted(Path(__file__).parent.rglob("*.py"))
+        self._code = digest(mpl.__version__, *(source.read_bytes() for source in sources))
+
+    def _changed(self, name: str, key: str) -> bool:
+        self._now[name] = key
+        return self._before.get(name) != key or not (self.path / name).exists()
+
+    def page(self, name: str, text: str) -> None:
+        if self._changed(name, digest(text)):
+            self._pages[name] = text
+
+    def figure(self, stem: str, inputs: str, draw: Callable[[], Figure]) -> str:
+        """Order a figure that depends on `inputs`, and return its path within the report."""
+        name = f"figures/{stem}.svg"
+        if self._changed(name, digest(self._code, inputs)):
+            self._drawings[name] = draw
+        return name
+
+    def finish(self, advance: Callable[[int, int], None]) -> None:
+        # Until a file is written its key is blank, so an interrupted report resumes.
+        written = self._before | dict.fromkeys([*self._drawings, *self._pages], "")
+        write_whole(self.path / _MANIFEST, json.dumps(written))
+        try:
+            advance(0, len(self._drawings))
+            for done, (name, draw) in enumerate(self._drawings.items(), 1):
+                # Left as text, a name shows in any script for which the browser has a font.
+                with mpl.rc_context({"svg.fonttype": "none"}):
+                    save(draw(), self.path / name)
+                written[name] = self._now[name]
+                advance(done, len(self._drawings))
+            for name, text in self._pages.items():
+                write_whole(self.path / name, text)
+            for name in written.keys() - self._now.keys():
+                if (self.path / name).resolve().is_relative_to(self.path.resolve()):
+                    (self.path / name).unlink(missing_ok=True)
+            written = self._now
+        finally:
+            write_whole(self.path / _MANIFEST, json.dumps(written))
