@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
@@ -47,10 +48,11 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def missing_extra(purpose: str, extra: str) -> GranfitError:
+def missing_extra(purpose: str, extra: str, package: str) -> GranfitError:
+    # The extra's own package is named, since that command works wherever granfit was installed from.
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
     return GranfitError(
-        f"{purpose} needs the '{extra}' extra. In the folder that you installed granfit from, run: "
-        f'python -m pip install ".[{extra}]"'
+        f'{purpose} needs the extra granfit[{extra}]. Install it with: {python} -m pip install "{package}"'
     )
 
 

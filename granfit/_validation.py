@@ -41,7 +41,7 @@ class Declared(BaseModel, metaclass=_Explaining):
                 raise ValueError(unknown(key, value, map(str, get_args(annotation))))
         return fields
 
-    def given(self) -> dict[str, Any]:
+    def _given(self) -> dict[str, Any]:
         """The fields that were stated, leaving out those that took their default."""
         return {name: getattr(self, name) for name in self.model_fields_set}
 

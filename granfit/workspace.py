@@ -32,13 +32,9 @@ Numbers = float | Sequence[float]
 
 
 def _several(values: Any) -> list[Any]:
-    return (
-        []
-        if values is None
-        else list(values)
-        if hasattr(values, "__iter__") and not isinstance(values, str)
-        else [values]
-    )
+    if values is None:
+        return []
+    return list(values) if hasattr(values, "__iter__") and not isinstance(values, str) else [values]
 
 
 def _in_one_opening(method: Callable[Concatenate[Workspace, P], R]) -> Callable[Concatenate[Workspace, P], R]:
@@ -158,7 +154,7 @@ class Workspace:
 
         chosen = Study.read(study) if isinstance(study, str | Path) else study or Study()
         if timeout_s is not None:
-            chosen = Study(**chosen.given() | {"timeout_s": timeout_s})
+            chosen = Study(**chosen._given() | {"timeout_s": timeout_s})
         with progress_bar("Fitting", progress) as advance:
             narrowed = (_several(datasets), _several(models))
             return run_study(

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from support import STRESS, make_dataset, sheng_line, sheng_series
 
-from granfit import GranfitError, Workspace, fit, normalized_curves
+from granfit import GranfitError, Workspace, fit, get_model, normalized_curves
+from granfit.modeling import Parameter, compression_model
 
 LOW = np.array([0, 10, 25, 50, 100, 200, 400, 800.0])
 
@@ -189,3 +190,20 @@ def test_a_fit_shows_itself():
     result = fit("sheng", sheng_series(noise=0.002))
     assert "sheng on sand: RMSE" in repr(result)
     assert "<table" in result._repr_html_()
+
+
+def test_changed_lmfit_hints_are_refused_not_ignored():
+    model = get_model("sheng")
+    assert fit(model, sheng_series()).values["lam"] == pytest.approx(0.5)
+    model.set_param_hint("lam", value=0.4, vary=False)
+    with pytest.raises(GranfitError, match="fixed="):
+        fit(model, sheng_series())
+    with pytest.raises(GranfitError, match="decorators"):
+        fit(sheng_line, sheng_series())
+
+
+def test_a_law_with_its_own_bounds_on_e0_still_fits_one_for_each_test():
+    terms = {"e0": Parameter(0.5, 1.5), "N": Parameter(1, 10), "lam": Parameter(0.1, 1)}
+    law = compression_model("narrow", source="A test", **terms)(sheng_line)
+    values = fit(law, sheng_series((0.9, 0.7))).values
+    assert values == pytest.approx({"e0[T1]": 0.9, "e0[T2]": 0.7, "N": 3.25, "lam": 0.5}, rel=1e-5)

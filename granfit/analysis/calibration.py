@@ -143,11 +143,8 @@ class Source:
         printed = {row["name"]: row["value"] for row in rows}
         used = [row for row in rows if row["name"] in law.arguments]
         for row in used:
-            if (
-                not row["evidence"]
-                and law.parameters.get(row["name"], None)
-                and law.parameters[row["name"]].fixed is None
-            ):
+            parameter = law.parameters.get(row["name"])
+            if not row["evidence"] and parameter and parameter.fixed is None:
                 warn(f"These published values are no evidence of their own. {row['note']}")
                 break
         loose = [row for row in used if row["plus_minus"]]

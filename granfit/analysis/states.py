@@ -79,7 +79,7 @@ def end_states(series: list[Dataset], dataset_id: str) -> Dataset:
             )
         for test_id, test in dataset._tests.items():
             name = f"{dataset.id} {test_id}" if test_id in specimens else test_id
-            specimens[name] = Specimen(**about.tests[test_id].given() | {"source_rows": None})
+            specimens[name] = Specimen(**about.tests[test_id]._given() | {"source_rows": None})
             rows.append({"test_id": name, **_end_of(test)})
     kept = {
         key: getattr(first, key) for key in ("soil", "provenance", "generating_model", "terms", "loading")

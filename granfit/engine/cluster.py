@@ -29,7 +29,7 @@ def run_on_cluster(jobs: Iterator[Job], address: str) -> Generator[Answer | None
     try:
         import distributed
     except ImportError:
-        raise missing_extra("--scheduler", "cluster") from None
+        raise missing_extra("--scheduler", "cluster", "dask[distributed]") from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -93,7 +93,7 @@ def _selected(study: Study, shelf: Shelf) -> dict[str, DatasetFile]:
             getattr(file.metadata.soil, key.removeprefix("soil_")).lower() for file in shelf.files.values()
         ]
         matching(key, [pattern.lower() for pattern in getattr(study.where, key)], values)
-    files = {n: shelf[n] for n in names if n not in left_out and study.where.admits(shelf[n].metadata)}
+    files = {n: shelf[n] for n in names if n not in left_out and study.where._admits(shelf[n].metadata)}
     if not files:
         raise GranfitError(
             f"The study {study.name} selects no dataset. `granfit datasets` lists them, and `granfit fetch` "
@@ -124,7 +124,7 @@ class _Planner:
 
     def _entry(self, label: str, law: Law, declared: ModelEntry) -> Entry:
         shared, own = (
-            {key: value for key, value in source.given().items() if key in Settings.model_fields}
+            {key: value for key, value in source._given().items() if key in Settings.model_fields}
             for source in (self.study, declared)
         )
         merged = shared | own

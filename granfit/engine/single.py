@@ -22,6 +22,24 @@ def get_model(name: str, workspace: str | Path = ".") -> Model:
     return Model(discover(Path(workspace))[name])
 
 
+def _law_of(model: object) -> Law:
+    from granfit.modeling.model import Model
+
+    if isinstance(model, Model):
+        if model.param_hints != model._declared_hints:
+            raise GranfitError(
+                "granfit.fit does not read lmfit's parameter hints, and these were changed. "
+                "Give fixed=, free=, bounds= or constraints= instead."
+            )
+        return model._law
+    if not isinstance(model, str | Law):
+        raise GranfitError(
+            "fit needs a model's name, a model from get_model, or a function under one of the decorators "
+            "of granfit.modeling."
+        )
+    return discover(Path())[model] if isinstance(model, str) else model
+
+
 def fit(model: str | Model | Law, dataset: Dataset, *, test: str | None = None, **settings: Any) -> Fit:
     """Fit a dataset's tests with one parameter set, or one `test` alone. Nothing is stored.
 
@@ -36,7 +54,7 @@ def fit(model: str | Model | Law, dataset: Dataset, *, test: str | None = None, 
         raise GranfitError(
             "fit needs a Dataset, such as workspace.dataset(ID) or workspace.dataset(ID).test(NAME)."
         )
-    law = discover(Path())[model] if isinstance(model, str) else getattr(model, "_law", model)
+    law = _law_of(model)
     chosen = Settings(**settings)
     check_settings(law, chosen)
     for name in chosen.test_weights:
@@ -52,11 +70,10 @@ def fit(model: str | Model | Law, dataset: Dataset, *, test: str | None = None, 
         raise GranfitError(f"{law.name} is to fit one test. Give test=, one of {listed(dataset.test_ids)}.")
     if test is not None and "series" in law.scopes and "test" not in law.scopes:
         raise GranfitError(f"{law.name} fits a whole series, not one test. Leave out test=.")
-    sources = {
-        name: fit(other, dataset, test=test)
-        for name, (other, _) in references(law, chosen).items()
-        if other != law.name
-    }
+    held_at = {name: other for name, (other, _) in references(law, chosen).items()}
+    if law.name in held_at.values():
+        raise GranfitError(f"{law.name} cannot take a parameter from its own fit. Fix it at a number.")
+    sources = {name: fit(other, dataset, test=test) for name, other in held_at.items()}
     result = calibrate(law, dataset, test and choose("test", test, dataset.test_ids), chosen, sources)
     if result.status != "ok":
         raise GranfitError(result._headline())

@@ -47,7 +47,7 @@ class Selection(Declared):
     provenance: Annotated[tuple[Provenance, ...], BeforeValidator(_several)] = ()
     loading: Annotated[tuple[Literal["static", "dynamic"], ...], BeforeValidator(_several)] = ()
 
-    def admits(self, about: Metadata) -> bool:
+    def _admits(self, about: Metadata) -> bool:
         facts = vars(about) | vars(about.soil) | {"soil_id": about.soil.id}
         return all(
             not patterns or any(fnmatchcase(str(facts[key]).lower(), pattern.lower()) for pattern in patterns)
@@ -80,7 +80,7 @@ class Study(Settings):
         return (
             study
             if "name" in study.model_fields_set
-            else cls(**study.given(), name=_file_name(Path(path).stem))
+            else cls(**study._given(), name=_file_name(Path(path).stem))
         )
 
 

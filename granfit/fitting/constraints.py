@@ -17,7 +17,6 @@ _OPERATORS: dict[type, Callable[..., Array]] = {
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Pow: np.power,
-    ast.USub: np.negative,
 }
 _FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10}
 

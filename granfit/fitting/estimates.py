@@ -28,7 +28,7 @@ class Estimator:
         self.values = problem.values(stack)
         self.shape = (len(stack), count)
         self.on_bound = dict(zip(problem.shared, on_bound(problem, z), strict=False))
-        self.per_test = {"e0"} if "e0" in problem.law.parameters else set()
+        self.per_test = set(filter(problem.law.is_per_test, problem.law.parameters))
         for name in problem.inputs.keys() - problem.loosest:
             self._add_fact(name, self.values[name])
 

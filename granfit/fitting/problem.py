@@ -53,7 +53,7 @@ class Problem:
         self.constraints = {n: Constraint(text, law.parameters) for n, text in settings.constraints.items()}
 
         free = [name for name in law.parameters if name not in self.held and name not in self.constraints]
-        self.shared = [name for name in free if not law.parameters[name].per_test]
+        self.shared = [name for name in free if not law.is_per_test(name)]
         self.fits_e0 = len(free) > len(self.shared)
         self.names = self.shared + ["e0"] * (len(points.test_ids) * self.fits_e0)
         self.log = np.array([law.parameters[name].log for name in self.names], dtype=bool)

@@ -73,9 +73,9 @@ def check_settings(law: Law, settings: Settings) -> None:
         held = settings.fixed.get(name, None if name in roles else term.fixed)
         if isinstance(held, float | int):
             require_within(law, name, held, (lower, upper))
-    unconstrained = [n for n, p in law.parameters.items() if n not in settings.constraints and not p.per_test]
+    unconstrained = [n for n in law.parameters if n not in settings.constraints and not law.is_per_test(n)]
     for name, expression in settings.constraints.items():
-        if law.parameters[name].per_test:
+        if law.is_per_test(name):
             raise GranfitError(f"{name} belongs to each test, so it cannot be constrained.")
         Constraint(expression, unconstrained)
 

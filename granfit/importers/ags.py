@@ -58,7 +58,7 @@ def _rows(text: str, group: str) -> list[Row]:
     try:
         from python_ags4 import AGS4
     except ImportError:
-        raise missing_extra("reading AGS4", "ags") from None
+        raise missing_extra("reading AGS4", "ags", "python-ags4") from None
     logging.getLogger("python_ags4").setLevel(logging.CRITICAL)
     try:
         table = AGS4.AGS4_to_dict(

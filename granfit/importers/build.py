@@ -83,17 +83,17 @@ def build(card: Card, locate: Locate) -> tuple[list[Imported], list[str]]:
 
 def _specimen(card: Card, stated: SourceFile, grid: Grid) -> Imported:
     name = grid.name or ""
-    file = SourceFile(**stated.given() | {"sheets": (name,), "test": name})
+    file = SourceFile(**stated._given() | {"sheets": (name,), "test": name})
     own_id = f"{card.id}-{slug(name)}"
     own = Card(
-        **card.given()
+        **card._given()
         | {"id": own_id, "soil": card.soil.model_copy(update={"id": own_id}), "files": (file,)}
         | {"tests": {test: facts for test, facts in card.tests.items() if test == name}}
         | {"exclude": tuple(exclusion for exclusion in card.exclude if exclusion.test == name)}
     )
     builder = _Builder(own)
     # The format itself says that passing is in per cent, however little passes.
-    read = Reading(**card.read.given() | {"units": {"passing": "%"} | card.read.units})
+    read = Reading(**card.read._given() | {"units": {"passing": "%"} | card.read.units})
     builder.add_file([grid], file.over(read))
     return builder.finish()
 
@@ -161,7 +161,7 @@ class _Builder:
                 )
 
     def _facts(self, raw: RawTest, grid: Grid) -> dict[str, Any]:
-        facts = self.card.facts.given() | self.card.tests.get(raw.name, Facts()).given()
+        facts = self.card.facts._given() | self.card.tests.get(raw.name, Facts())._given()
         for name, address in facts.items():
             if isinstance(address, str) and name != "note":
                 cell = grid.at(address)

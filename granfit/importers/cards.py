@@ -85,7 +85,7 @@ class SourceFile(Reading):
     test: Text | None = None
 
     def over(self, shared: Reading) -> SourceFile:
-        merged = shared.given() | self.given()
+        merged = shared._given() | self._given()
         for table in ("columns", "units", "signs"):
             merged[table] = getattr(shared, table) | getattr(self, table)
         return SourceFile(**merged)

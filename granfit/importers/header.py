@@ -36,6 +36,9 @@ def find_header(grid: Grid, asked: Collection[str], before: int | None) -> Heade
     count = min(len(grid.rows), _SEARCHED_ROWS + (before or 0))
     rows = [grid.rows[index] for index in range(count)]
     numbers = [0 if row and COMMENT.match(as_text(row[0])) else sum(map(is_number, row)) for row in rows]
+    if max(numbers, default=0) < 2:
+        # Every reading looks like a comment if the tests are called "#1" and "#2".
+        numbers = [sum(map(is_number, row)) for row in rows]
     data = [index for index in range(before or 0, count) if numbers[index] > 1]
     if not data:
         raise NoTable("it has no rows with two numbers or more. Check the file, or give --delimiter.")

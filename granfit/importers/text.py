@@ -169,11 +169,10 @@ def _spaced_names(line: str) -> Iterator[list[str]]:
 
 def _sniff(lines: list[str]) -> str:
     """The delimiter under which the most lines are rows of numbers."""
-    sample = [
-        line for line in lines[:400] + lines[400 :: max(len(lines) // 200, 1)] if not COMMENT.match(line)
-    ]
+    sample = lines[:400] + lines[400 :: max(len(lines) // 200, 1)]
+    plain = [line for line in sample if not COMMENT.match(line)]
 
-    def score(delimiter: str) -> float:
+    def score(delimiter: str, sample: list[str]) -> float:
         total = 0.0
         for line in sample:
             cells = [cell for cell in _split(line, delimiter) if cell]
@@ -183,6 +182,8 @@ def _sniff(lines: list[str]) -> str:
             total += (1 + numbers / len(cells) / 10) if numbers > 1 and not cut else 0
         return total
 
-    scores = {delimiter: score(delimiter) for delimiter in DELIMITERS.values()}
+    scores = {delimiter: score(delimiter, plain) for delimiter in DELIMITERS.values()}
+    if not any(scores.values()):
+        scores = {delimiter: score(delimiter, sample) for delimiter in scores}
     best = max(scores.values())
     return next(d for d, value in scores.items() if value >= (0.5 if d in "\t;|" else 0.8) * best)

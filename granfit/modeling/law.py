@@ -85,6 +85,10 @@ class Law:
     def equation(self) -> str:
         return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
 
+    def is_per_test(self, name: str) -> bool:
+        """Whether each test has its own value: so it is with a compression law's e0, and nothing else."""
+        return self.family == "compression" and name == "e0"
+
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         return {name: term for name, term in self.terms.items() if isinstance(term, Parameter)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from math import sqrt
 from typing import Any
 
@@ -24,7 +25,9 @@ class Model(lmfit.Model):
         self._held = {n: p.fixed for n, p in law.parameters.items() if isinstance(p.fixed, float | int)}
         for name, term in law.parameters.items():
             middle = (
-                sqrt(term.lower * term.upper) if term.log or term.per_test else (term.lower + term.upper) / 2
+                sqrt(term.lower * term.upper)
+                if term.log or law.is_per_test(name)
+                else (term.lower + term.upper) / 2
             )
             start = self._held.get(name, middle)
             self.set_param_hint(
@@ -32,6 +35,7 @@ class Model(lmfit.Model):
             )
         for name in law.inputs:
             self.set_param_hint(name, vary=False)
+        self._declared_hints = deepcopy(self.param_hints)
 
     def eval(self, params: lmfit.Parameters | None = None, **given: Any) -> Any:
         """As lmfit's, but a missing or misspelt value is an error, where lmfit would use a hint."""

@@ -27,7 +27,6 @@ class Parameter:
     one_density: hold it at this value when the tests have one density, which cannot tell it.
     crushing: it has no meaning unless the tests reach the model's crushing stress.
     uncrushed: hold it at this value when they do not.
-    per_test: every test has its own.
     """
 
     lower: float
@@ -40,7 +39,6 @@ class Parameter:
     one_density: float | None = None
     crushing: bool = False
     uncrushed: float | None = None
-    per_test: bool = False
 
     def __post_init__(self) -> None:
         if not (isfinite(self.lower) and isfinite(self.upper) and self.lower < self.upper):

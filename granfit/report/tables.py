@@ -115,13 +115,13 @@ def _lines(rows: list[list[str]], escape: Callable[[str], str], start: str, gap:
     return [start + gap.join(map(escape, row)) + end for row in rows]
 
 
-def markdown_text(text: str) -> str:
+def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_|<>\[\]$~]|&(?=\S))", r"\\\1", " ".join(text.split()))
 
 
 def _markdown(header: list[str], rows: list[list[str]], notes: list[str]) -> str:
-    table = _lines([header, ["---"] * len(header), *rows], markdown_text, "| ", " | ", " |")
-    return "\n\n".join(["\n".join(table), *map(markdown_text, notes)]) + "\n"
+    table = _lines([header, ["---"] * len(header), *rows], _markdown_text, "| ", " | ", " |")
+    return "\n\n".join(["\n".join(table), *map(_markdown_text, notes)]) + "\n"
 
 
 def _latex(header: list[str], rows: list[list[str]], notes: list[str]) -> str:

@@ -17,7 +17,8 @@ from granfit.data.shelf import scan_datasets
 from granfit.database.store import Database
 from granfit.fitting.result import Fit
 from granfit.report.figures import compression, gradings, shear
-from granfit.report.figures.style import Fits, as_list, new_figure, styled, title_of
+from granfit.report.figures.curves import Fits, as_list
+from granfit.report.figures.style import new_figure, styled, title_of
 
 KINDS = {
     **dict.fromkeys(COMPRESSION, ("compression", "log-log", "modulus", "normalized", "xi", "mixture")),

@@ -17,18 +17,14 @@ from granfit.data.columns import COMPRESSION
 from granfit.data.dataset import Dataset
 from granfit.fitting.result import Fit
 from granfit.modeling.terms import Array
+from granfit.report.figures.curves import Fits, as_list, fitted_curve, fitted_tests, require_type
+from granfit.report.figures.palette import Palette
 from granfit.report.figures.style import (
     LABELS,
-    Fits,
-    Palette,
-    as_list,
     axes_or_new,
-    fitted_curve,
-    fitted_tests,
     legend,
     log_axis_with_zero,
     plain_log_labels,
-    require_type,
     styled,
     title_of,
 )

@@ -11,19 +11,9 @@ from matplotlib.axes import Axes
 from granfit._errors import GranfitError
 from granfit.data.dataset import Dataset
 from granfit.data.gradings import ULTIMATE_DIMENSION, Grading
-from granfit.report.figures.style import (
-    COLOURS,
-    Fits,
-    Palette,
-    as_list,
-    axes_or_new,
-    fitted_curve,
-    fitted_tests,
-    plain_log_labels,
-    require_type,
-    styled,
-    title_of,
-)
+from granfit.report.figures.curves import Fits, as_list, fitted_curve, fitted_tests, require_type
+from granfit.report.figures.palette import COLOURS, Palette
+from granfit.report.figures.style import axes_or_new, plain_log_labels, styled, title_of
 
 
 @styled

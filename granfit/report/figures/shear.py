@@ -11,21 +11,9 @@ from granfit._errors import GranfitError, choose
 from granfit.data.binning import bin_means
 from granfit.data.columns import TRIAXIAL
 from granfit.data.dataset import Dataset
-from granfit.report.figures.style import (
-    COLOURS,
-    LABELS,
-    Fits,
-    Palette,
-    as_list,
-    axes_or_new,
-    fitted_curve,
-    fitted_tests,
-    legend,
-    log_axis_with_zero,
-    require_type,
-    styled,
-    title_of,
-)
+from granfit.report.figures.curves import Fits, as_list, fitted_curve, fitted_tests, require_type
+from granfit.report.figures.palette import COLOURS, Palette
+from granfit.report.figures.style import LABELS, axes_or_new, legend, log_axis_with_zero, styled, title_of
 
 
 @styled

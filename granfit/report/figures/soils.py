@@ -12,15 +12,8 @@ from scipy.optimize import isotonic_regression
 
 from granfit._errors import GranfitError, choose
 from granfit.analysis.correlation import property_name
-from granfit.report.figures.style import (
-    COLOURS,
-    axes_or_new,
-    legend,
-    literal,
-    new_figure,
-    plain_log_labels,
-    styled,
-)
+from granfit.report.figures.palette import COLOURS
+from granfit.report.figures.style import axes_or_new, legend, literal, new_figure, plain_log_labels, styled
 
 _ORIGINS: dict[str, dict[str, Any]] = {
     "published": {"color": COLOURS[0], "marker": "o"},

@@ -1,10 +1,10 @@
-"""What all figures share: colours that colour-blind readers can tell apart, safe text, legends and saving."""
+"""What all figures share: fonts, safe text, axes, legends and saving."""
 
 from __future__ import annotations
 
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -14,8 +14,6 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
@@ -23,18 +21,11 @@ from matplotlib.ticker import FuncFormatter
 from granfit._errors import GranfitError
 from granfit._files import replacing
 from granfit.data.dataset import Dataset
-from granfit.fitting.result import Fit
 from granfit.modeling.terms import Array
 
 P = ParamSpec("P")
 R = TypeVar("R")
-Fits = Fit | Sequence[Fit]
-# Okabe and Ito's palette, without its yellow.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = "osD^vP<"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_DASHES = ("-", "--", "-.", ":")
-_SCALE = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 128)))
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
     "Noto Sans CJK SC",
@@ -104,18 +95,6 @@ def title_of(dataset: Dataset, width: int = 60) -> str:
     return literal(f"{about.soil.material} ({origin}{', dynamic' * (about.loading == 'dynamic')})", width)
 
 
-def require_type(dataset: Dataset, test_types: Sequence[str], figure: str) -> None:
-    if dataset.metadata.test_type not in test_types:
-        raise GranfitError(
-            f"{figure} needs {' or '.join(test_types)} tests, "
-            f"and {dataset.id} holds {dataset.metadata.test_type} ones."
-        )
-
-
-def as_list(fits: Fits) -> list[Fit]:
-    return [fits] if isinstance(fits, Fit) else list(fits)
-
-
 def plain_log_labels(*axes: Axis) -> None:
     """Label logarithmic axes as 0.1, 10 and 10⁵, and between the decades where they span few."""
 
@@ -155,75 +134,6 @@ def legend(ax: Axes, entries: Mapping[str, Mapping[str, Any]], below: bool = Fal
     ax.legend(
         handles, labels, loc="lower left" if below else "upper left", bbox_to_anchor=(1.01, 0 if below else 1)
     )
-
-
-class Palette:
-    """Colour tells tests apart, or models where there are several. Many tests share a colour scale."""
-
-    def __init__(
-        self, tests: Mapping[str, float], fits: Sequence[Fit], scale: str = "First void ratio"
-    ) -> None:
-        self.tests, self.scale = dict(tests), scale
-        self.models = list(dict.fromkeys(fit.model for fit in fits))
-        self.by_model = len(self.models) > 1
-        self.many = len(tests) > len(COLOURS)
-        self.norm = Normalize(min(tests.values()), max(tests.values()))
-
-    @classmethod
-    def of(cls, dataset: Dataset, fits: Sequence[Fit]) -> Palette:
-        if dataset.metadata.test_type == "grading":
-            return cls({test: number for number, test in enumerate(dataset.test_ids, 1)}, fits, "Test number")
-        return cls({name: test["void_ratio"][0] for name, test in dataset._tests.items()}, fits)
-
-    def _colour(self, test: str) -> Any:
-        return _SCALE(self.norm(self.tests[test])) if self.many else COLOURS[list(self.tests).index(test)]
-
-    def points(self, test: str) -> dict[str, Any]:
-        marker = "o" if self.many else MARKERS[list(self.tests).index(test)]
-        colour = "0.45" if self.by_model else self._colour(test)
-        return {
-            "color": colour,
-            "marker": marker,
-            "linestyle": "",
-            "markersize": 2.6 if self.many else 3.5,
-            "mew": 0.5,
-        }
-
-    def line(self, model: str, test: str | None = None) -> dict[str, Any]:
-        place = self.models.index(model)
-        if self.by_model:
-            return {"color": COLOURS[place % len(COLOURS)], "linestyle": _DASHES[place % len(_DASHES)]}
-        return {
-            "color": "0.2" if test is None else self._colour(test),
-            "linewidth": 0.9 if self.many else 1.2,
-        }
-
-    def explain(self, ax: Axes, more: Mapping[str, Mapping[str, Any]] | None = None) -> None:
-        entries: dict[str, Any] = {} if self.many else {test: self.points(test) for test in self.tests}
-        entries |= {f"{model} (fit)": self.line(model) for model in self.models}
-        scaled = self.many and not self.by_model
-        if scaled:
-            bar = ax.inset_axes((1.04, 0.45, 0.03, 0.55))
-            ax.figure.colorbar(ScalarMappable(self.norm, _SCALE), cax=bar, label=self.scale)
-        legend(ax, entries | dict(more or {}), below=scaled)
-
-
-def fitted_curve(fit: Fit, test: str, x: Array) -> tuple[Array, Array]:
-    """The law at `x`. Where it cannot simply be evaluated, the fit's own points stand in."""
-    law, values = fit._law, fit.values
-    if law is None or law.family in ("unloading", "triaxial") or "outdated" in fit.flags:
-        own = fit._points["test_id"] == test
-        return fit._points["x"][own], fit._points["predicted"][own]
-    arguments = {name: values.get(f"{name}[{test}]", values.get(name)) for name in law.arguments}
-    return x, law(x * fit._prediction["x_factor"], **arguments)
-
-
-def fitted_tests(fit: Fit, dataset: Dataset) -> dict[str, Array]:
-    """The abscissae of each test that is both in the fit and in the dataset."""
-    if fit.dataset_id != dataset.id:
-        raise GranfitError(f"The fit of {fit.model} belongs to {fit.dataset_id}, not to {dataset.id}.")
-    own = {test: fit._points["x"][fit._points["test_id"] == test] for test in dataset.test_ids}
-    return {test: x for test, x in own.items() if len(x)}
 
 
 @styled

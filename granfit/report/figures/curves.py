@@ -1,0 +1,42 @@
+"""What a figure takes from a dataset and its fits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from granfit._errors import GranfitError
+from granfit.data.dataset import Dataset
+from granfit.fitting.result import Fit
+from granfit.modeling.terms import Array
+
+Fits = Fit | Sequence[Fit]
+
+
+def require_type(dataset: Dataset, test_types: Sequence[str], figure: str) -> None:
+    if dataset.metadata.test_type not in test_types:
+        raise GranfitError(
+            f"{figure} needs {' or '.join(test_types)} tests, "
+            f"and {dataset.id} holds {dataset.metadata.test_type} ones."
+        )
+
+
+def as_list(fits: Fits) -> list[Fit]:
+    return [fits] if isinstance(fits, Fit) else list(fits)
+
+
+def fitted_curve(fit: Fit, test: str, x: Array) -> tuple[Array, Array]:
+    """The law at `x`. Where it cannot simply be evaluated, the fit's own points stand in."""
+    law, values = fit._law, fit.values
+    if law is None or law.family in ("unloading", "triaxial") or "outdated" in fit.flags:
+        own = fit._points["test_id"] == test
+        return fit._points["x"][own], fit._points["predicted"][own]
+    arguments = {name: values.get(f"{name}[{test}]", values.get(name)) for name in law.arguments}
+    return x, law(x * fit._prediction["x_factor"], **arguments)
+
+
+def fitted_tests(fit: Fit, dataset: Dataset) -> dict[str, Array]:
+    """The abscissae of each test that is both in the fit and in the dataset."""
+    if fit.dataset_id != dataset.id:
+        raise GranfitError(f"The fit of {fit.model} belongs to {fit.dataset_id}, not to {dataset.id}.")
+    own = {test: fit._points["x"][fit._points["test_id"] == test] for test in dataset.test_ids}
+    return {test: x for test, x in own.items() if len(x)}
