@@ -172,6 +172,23 @@ def test_a_liquefying_test_ends_with_its_reason(workspace):
     assert len(rows) < 400 and 0 < rows["p_kpa"].iloc[-1] < 0.2
 
 
+def test_a_drained_test_passes_where_an_undrained_one_has_no_response(workspace):
+    """With ν = 0.45 and little hardening, 3G − ηKd turns negative, which only constant volume feels."""
+    soft = CAMBRIA | {"values": {"nu": 0.45, "H0": 0.01, "a": 0}, "p0": 100, "points": 2000, "to": 0.02}
+    rows = workspace.simulate("tong_sheng", **soft)
+    p, q, e = (rows[name].to_numpy() for name in ("p_kpa", "q_kpa", "void_ratio"))
+    # Eq. 20 as printed, in its compliance form, gives the strains that the stresses should have caused.
+    eta, psi = q / p, e - 96800 * (p + (96800 / 0.58) ** (1 / 1.12)) ** -1.12
+    G = 350 * (2.97 - e) ** 2 / (1 + e) * np.sqrt(p)
+    K, d = G * 2 * 1.45 / 0.3, 2.5 * (np.exp(0.5 * psi) - eta / 1.35)
+    H = 0.01 * G * ((1.35 * np.exp(-0.6 * psi)) ** 2 - eta**2) * np.sqrt((1 + eta**2) * (1 + d**2))
+    assert (H + eta * (3 * G - eta * K * d)).min() < 0
+    volume = np.trapezoid(1 / (3 * K) + d * eta * (1 - eta / 3) / H, q)
+    assert rows["volumetric_strain"].iloc[-1] == pytest.approx(volume, rel=0.01)
+    with pytest.warns(GranfitWarning, match="diverged"):
+        workspace.simulate("tong_sheng", undrained=True, **soft)
+
+
 def test_a_second_constitutive_law_is_one_file(cli, workspace):
     (workspace.path / "registry").mkdir()
     (workspace.path / "registry" / "elastic.py").write_text(ELASTIC)

@@ -47,6 +47,20 @@ def test_the_optimum_and_its_statistics_agree_with_scipy():
     )
 
 
+@pytest.mark.parametrize("slight", [1e-5, -1e-5])
+def test_a_parameter_at_the_edge_of_a_laws_domain_does_not_stall_the_others(slight):
+    @compression_model(
+        "walled", source="A test", N=Parameter(0.3, 1e3, log=True), lam=Parameter(0.01, 3), w=Parameter(0, 1)
+    )
+    def walled(stress, e0, N, lam, w):
+        """Sheng's law, with a slight term that is undefined past w = 0.5."""
+        return sheng_line(stress, e0, N, lam) + np.where(w < 0.5, slight * w, np.nan) * np.sin(stress)
+
+    dataset = sheng_series(noise=0.003)
+    plain, result = fit("sheng", dataset), fit(walled, dataset)
+    assert (result.rmse, result.holdout_rmse) == pytest.approx((plain.rmse, plain.holdout_rmse), rel=0.01)
+
+
 def test_a_fit_is_the_same_every_time():
     first, second = (fit("ecc", sheng_series(noise=0.003)) for _ in range(2))
     assert first.parameters == second.parameters

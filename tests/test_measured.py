@@ -87,3 +87,15 @@ def test_karlsruhe_tests_end_short_of_the_critical_state(measured):
 def test_one_fit_in_python_is_the_stored_one(measured):
     alone = granfit.fit("ecc", measured.dataset("mason-sand-dynamic"))
     assert alone.values == pytest.approx(measured.stored_fit("ecc", "mason-sand-dynamic").values, rel=1e-4)
+
+
+def test_a_triaxial_fit_is_an_optimum_and_its_refits_move(measured):
+    """No search over one parameter alone finds anything better."""
+    dataset = measured.dataset("hochstetten-sand-drained")
+    fit = measured.stored_fit("tong_sheng", dataset.id)
+    assert fit.holdout_rmse > 1.5 * fit.rmse
+    names = ["G0", "nu", "lam", "M", "N", "e_cs", "m", "d0", "n", "H0"]
+    for name in names:
+        held = {other: fit.values[other] for other in names if other != name}
+        alone = granfit.fit("tong_sheng", dataset, fixed=held, holdout=False)
+        assert alone.rmse > 0.998 * fit.rmse, name

@@ -86,6 +86,12 @@ def _descend(problem: Problem, start: Array, sample: Sample, free: Array, race: 
         factor = np.where(
             better, np.where(gain > 0.7 * expected, 0.15, np.where(gain > 0.25 * expected, 0.7, 2)), 6
         )
+        if (undefined := ~np.isfinite(new_cost)).any():
+            # The step left the law's domain. Damping all alike would stall every parameter for the sake of
+            # one that the law barely feels, so hold back those that went furthest.
+            reach = np.abs(step / longest) + 1e-300
+            stiffen = undefined[:, None] * (reach / reach.max(axis=1, keepdims=True)) ** 2
+            scale = scale * (1 + 100 * stiffen)
         damping = np.maximum(damping * factor, 1e-13)
         if better.all():
             z, cost, gradient, curvature = trial, new_cost, new_gradient, new_curvature
@@ -100,7 +106,8 @@ def _descend(problem: Problem, start: Array, sample: Sample, free: Array, race: 
             )
         if iteration % 5 == 0:
             progress, earlier = earlier - cost, cost
-            going &= progress > 1e3 * slight
+            # A row with no progress at all has only had steps refused, and has yet to try a shorter one.
+            going &= (progress > 1e3 * (min(tolerance, 1e-6) * cost + _ROUNDING)) | (progress == 0)
             if race:
                 going &= cost - min(cost.min(), best_cost.min()) <= 12 * progress
     best[rows], best_cost[rows] = z, cost

@@ -48,8 +48,9 @@ def rates(
     peak = M * math.exp(n * max(-psi, 0.0))
     hardening = H0 * G * (peak**2 - eta**2) * math.sqrt((1 + eta**2) * (1 + dilatancy**2))
     resistance = hardening + eta * (3 * G - eta * K * dilatancy)
-    # Plastic shear strain per unit of volumetric and of shear strain; past zero there is no unique response.
-    flow = eta / resistance if resistance > 0 else math.nan
+    # Plastic shear strain per unit of volumetric and of shear strain. A drained path crosses a resistance of
+    # zero smoothly; an undrained one has no response past it, and the driver's error control stops there.
+    flow = eta / resistance
     by_volume, by_shear = -eta * K * flow, 3 * G * flow
     power = p * dilatancy + q
     return (
