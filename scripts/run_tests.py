@@ -1,4 +1,7 @@
-"""Install granfit into .venv, then lint, type-check and test it. Further arguments go to pytest."""
+"""Install granfit into .venv; lint, type-check and test it; and check its wheel.
+
+Arguments go to pytest, and leave out the wheel.
+"""
 
 import sys
 
@@ -11,3 +14,5 @@ if __name__ == "__main__":
     call(programs / "mypy")
     call(programs / "lint-imports")
     call(programs / "python", "-m", "pytest", "--numprocesses", "auto", *sys.argv[1:])
+    if not sys.argv[1:]:
+        call(programs / "python", "scripts/check_install.py")

@@ -20,11 +20,15 @@ class Declare(Protocol):
     ) -> Callable[[Callable[..., Any]], Law]: ...
 
 
+def options_of(kind: type[Law]) -> list[str]:
+    return [option.name for option in fields(kind) if option.name not in _NOT_OPTIONS]
+
+
 def family(family_name: str, kind: type[Law] = Law, **defaults: Any) -> Declare:
     def declare(name: str, /, *, source: str, **declared: Any) -> Callable[[Callable[..., Any]], Law]:
         given = defaults | declared
         terms = {key: term for key, term in given.items() if isinstance(term, Parameter | Input | Derived)}
-        known = [option.name for option in fields(kind) if option.name not in _NOT_OPTIONS]
+        known = options_of(kind)
         options = {choose("option", key, known): value for key, value in given.items() if key not in terms}
 
         def register(function: Callable[..., Array]) -> Law:

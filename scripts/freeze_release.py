@@ -1,0 +1,120 @@
+"""Record this version's public surface, and a small workspace that it wrote: python scripts/freeze_release.py
+
+Tests hold every later version to them. Run it only while this version is unreleased.
+"""
+
+import gzip
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import duckdb
+from public_surface import surface
+
+from granfit import Workspace, __version__
+
+RELEASES = Path(__file__).resolve().parents[1] / "tests" / "releases"
+FILES = {
+    "study.toml": """format_version = 1
+name = "kept"
+datasets = ["kept-sand"]
+scope = "series"
+weights = "equal_tests"
+models = [
+    "bauer",
+    "own_law",
+    "ecc",
+    { model = "ecc", label = "ecc_held", fixed = { eta = 1 }, bounds = { lam = [0.1, 1] } },
+]
+
+[where]
+test_type = "isotropic"
+""",
+    "registry/own_law.py": '''from granfit.modeling import Parameter, compression_model
+
+
+@compression_model("own_law", source="A test", sigma_h=Parameter(10, 1e7, log=True, unit="kPa"))
+def own_law(stress, e0, sigma_h):
+    """e = e0 / (1 + σ / σh)."""
+    return e0 / (1 + stress / sigma_h)
+''',
+    "datasets/published/own.toml": """format_version = 1
+source = "Zeng et al. (2024)"
+
+[[soils]]
+id = "kept-sand"
+material = "Sacramento River sand"
+
+[[soils.sets]]
+model = "ecc"
+table = "Table 2"
+values.eta = "0.70"
+""",
+}
+# What must still be there, in any later release, with these columns at least.
+KEPT = (
+    "SELECT * EXCLUDE (flags) FROM fits",
+    "FROM parameters",
+    "FROM fitted_points",
+    "FROM parameter_correlations",
+    "FROM fit_errors",
+    "FROM runs",
+    "FROM readings WHERE dataset_id = 'kept-sand'",
+    "FROM published_parameters WHERE soil_id = 'kept-sand'",
+    "FROM own_table",
+    "FROM own_view",
+)
+
+
+def kept_rows(workspace: Workspace, query: str) -> list[dict[str, object]]:
+    return json.loads(workspace.sql(query).to_json(orient="records", date_format="iso", double_precision=15))
+
+
+def fill(workspace: Workspace) -> None:
+    folder = workspace.path
+    for name, text in FILES.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    bundled = workspace.dataset("zeng-sacramento-river-sand")
+    bundled.readings[::4].drop(columns="branch").to_csv(folder / "sand.csv", index=False)
+    workspace.import_files(
+        folder / "sand.csv",
+        id="kept-sand",
+        soil={"material": bundled.metadata.soil.material, "id": "kept-sand"},
+        test_type="isotropic",
+        provenance="reconstructed",
+        generating_model="ecc",
+        source=bundled.metadata.source,
+        read={"columns": {"stress": "stress_kpa"}, "units": {"stress": "kPa"}},
+        exclude=[{"rows": "3", "reason": "To keep an exclusion."}],
+    )
+    workspace.run(folder / "study.toml", progress=False)
+    own = (
+        "CREATE TABLE own_table AS SELECT '砂' AS word; CREATE VIEW own_view AS SELECT model, rmse FROM fits"
+    )
+    workspace.sql(own, write=True)
+    # While the file is held, a run's results wait in the spool.
+    with duckdb.connect(str(folder / "granfit.duckdb"), read_only=True):
+        workspace.run(datasets="kept-sand", models="ecc", progress=False)
+
+
+def freeze(release: Path) -> None:
+    shutil.rmtree(release, ignore_errors=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        workspace = Workspace(scratch)
+        fill(workspace)
+        kept = shutil.copytree(
+            scratch, release / "workspace", ignore=shutil.ignore_patterns(".*", "*.duckdb")
+        )
+        # Both under names that git does not ignore.
+        shutil.copytree(workspace.path / ".granfit" / "pending", kept / "pending")
+        database = (workspace.path / "granfit.duckdb").read_bytes()
+        (kept / "granfit.duckdb.gz").write_bytes(gzip.compress(database, mtime=0))
+        rows = {query: kept_rows(workspace, query) for query in KEPT}
+    (release / "rows.json.gz").write_bytes(gzip.compress(json.dumps(rows).encode(), mtime=0))
+    (release / "surface.txt").write_text("\n".join(surface()) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    freeze(RELEASES / __version__)

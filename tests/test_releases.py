@@ -1,0 +1,64 @@
+"""What each release made public, and what it stored, still works."""
+
+import gzip
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from freeze_release import RELEASES, kept_rows
+from public_surface import surface
+
+import granfit
+from granfit import Dataset, Study, Workspace
+
+each_release = pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda path: path.name)
+
+
+def promised(release):
+    return set((release / "surface.txt").read_text(encoding="utf-8").splitlines())
+
+
+def test_the_public_surface_keeps_every_promise_and_grows_only_on_purpose():
+    offered = set(surface())
+    for release in RELEASES.iterdir():
+        assert sorted(promised(release) - offered) == [], f"These break programs written for {release.name}."
+    unlisted = offered - promised(RELEASES / granfit.__version__)
+    assert sorted(unlisted) == [], "Make these private, or raise the version and run freeze_release.py."
+
+
+@pytest.fixture
+def old(release, folder):
+    shutil.copytree(release / "workspace", folder, dirs_exist_ok=True)
+    (folder / "granfit.duckdb").write_bytes(gzip.decompress((folder / "granfit.duckdb.gz").read_bytes()))
+    shutil.move(folder / "pending", folder / ".granfit" / "pending")
+    return Workspace(folder)
+
+
+@each_release
+def test_a_database_opens_whole_and_still_answers(release, old):
+    for query, rows in json.loads(gzip.decompress((release / "rows.json.gz").read_bytes())).items():
+        found = [{column: row[column] for column in rows[0]} for row in kept_rows(old, query)]
+        assert sorted(found, key=repr) == sorted(rows, key=repr), query
+    # Zeng et al.'s values for Sacramento River sand, from a stored fit and from one that was still waiting.
+    for study in ("kept", "default"):
+        values = old.stored_fit("ecc", "kept-sand", study=study).values
+        assert [values[name] for name in ("N", "lam", "eta")] == pytest.approx([3.25, 0.5, 0.7], rel=1e-3)
+    predicted = old.predict("ecc", 1e4, dataset="kept-sand", study="kept", e0=0.611).iloc[0]
+    assert predicted["void_ratio_low"] <= predicted["void_ratio"] == pytest.approx(0.51756, abs=1e-4)
+
+
+@each_release
+def test_a_dataset_card_study_and_model_file_open_whole(release, old):
+    path = old.path / "datasets" / "kept-sand.parquet"
+    stored = Dataset.read(path)
+    pd.testing.assert_frame_equal(stored.readings, pd.read_parquet(path), check_dtype=False)
+    (again,) = old.import_card(path.with_suffix(".toml"), dry_run=True)
+    pd.testing.assert_frame_equal(again.dataset.readings, stored.readings)
+    assert (again.dataset.metadata.soil, again.dataset.test_ids) == (stored.metadata.soil, stored.test_ids)
+    assert "To keep an exclusion" in " ".join(stored.metadata.notes)
+
+    study = Study.read(old.path / "study.toml")
+    assert (study.weights, study.models[-1].fixed) == ("equal_tests", {"eta": 1})
+    summary = old.run(study, force=True, progress=False)
+    assert (summary.ok, summary.failed, summary.problems) == (4, 0, ())
