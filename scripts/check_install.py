@@ -6,6 +6,7 @@ It needs `build`, which the `test` extra brings, and a package index. `git` inst
 """
 
 import csv
+import os
 import subprocess
 import sys
 import tempfile
@@ -101,7 +102,7 @@ def check(kind: str, scratch: Path) -> None:
     venv.create(scratch / "venv", with_pip=True)
     programs, work = scratch / "venv" / PROGRAMS, scratch / "work"
     work.mkdir()
-    install = (programs / "python", "-m", "pip", "install", "--quiet", "--no-compile")
+    install = (programs / "python", "-m", "pip", "install", "--quiet", "--no-compile", "--no-warn-conflicts")
     call(*install, package(kind, scratch / "dist"), folder=work)
     main_job(programs / "granfit", work)
     call(
@@ -115,6 +116,8 @@ def check(kind: str, scratch: Path) -> None:
 
 
 if __name__ == "__main__":
+    # Modules are compiled as they are first used, which beats compiling all, but only if that is kept.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     for kind in sys.argv[1:] or ["wheel"]:
         if kind not in ("wheel", "sdist", "git"):
             sys.exit(f"Unknown kind {kind!r}. Choose from wheel, sdist and git.")
