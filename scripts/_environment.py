@@ -9,6 +9,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAMS = "Scripts" if os.name == "nt" else "bin"
+# Compiling modules as they are first used beats compiling them all, but only if the result is kept.
+PIP_INSTALL = ("-m", "pip", "install", "--quiet", "--no-compile")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def call(*command: object, folder: Path = ROOT) -> None:
@@ -29,6 +32,6 @@ def prepare(extras: str = "") -> Path:
         if not list((folder / PROGRAMS).glob("pip*")):
             venv.create(folder, with_pip=True)
         target = f".[{extras}]" if extras else "."
-        call(folder / PROGRAMS / "python", "-m", "pip", "install", "--quiet", "--editable", target)
+        call(folder / PROGRAMS / "python", *PIP_INSTALL, "--editable", target)
         stamp.write_text(wanted)
     return folder / PROGRAMS

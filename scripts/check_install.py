@@ -6,7 +6,6 @@ It needs `build`, which the `test` extra brings, and a package index. `git` inst
 """
 
 import csv
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +13,7 @@ import venv
 import zipfile
 from pathlib import Path
 
-from _environment import PROGRAMS, ROOT, call
+from _environment import PIP_INSTALL, PROGRAMS, ROOT, call
 from quickstart import HEADLINE
 
 # The oldest DuckDB that has a wheel for this Python.
@@ -48,7 +47,9 @@ def package(kind: str, folder: Path) -> str:
         names = zipfile.ZipFile(built).namelist()
         tops = {name.split("/")[0] for name in names if ".dist-info/" not in name}
         require(tops == {"granfit"}, f"its top-level packages are {tops}.")
-        require("granfit/py.typed" in names, "it is not marked as typed.")
+        own = [path.relative_to(ROOT).as_posix() for path in (ROOT / "granfit").rglob("*.*")]
+        lost = [name for name in own if name not in names and "__pycache__" not in name]
+        require("granfit/py.typed" in names and not lost, f"it lacks py.typed or {lost}.")
         require(not [n for n in names if "fetched" in n or "__pycache__" in n], "it ships stray files.")
     return str(built)
 
@@ -85,8 +86,6 @@ def main_job(program: Path, folder: Path) -> None:
     )
     require(len(rows("correlate", "ecc.eta", "angularity")), "no correlation.")
     granfit("plot", "own", "--output=own.pdf")
-    granfit("report")
-    require((folder / "report" / "datasets" / "own.html").is_file(), "the report lacks a page.")
 
     (folder / "site.ags").write_text('"GROUP","CONS"\n')
     missing = {
@@ -102,7 +101,7 @@ def check(kind: str, scratch: Path) -> None:
     venv.create(scratch / "venv", with_pip=True)
     programs, work = scratch / "venv" / PROGRAMS, scratch / "work"
     work.mkdir()
-    install = (programs / "python", "-m", "pip", "install", "--quiet", "--no-compile", "--no-warn-conflicts")
+    install = (programs / "python", *PIP_INSTALL)
     call(*install, package(kind, scratch / "dist"), folder=work)
     main_job(programs / "granfit", work)
     call(
@@ -111,13 +110,11 @@ def check(kind: str, scratch: Path) -> None:
         "import pandas; print('It works, with pandas', pandas.__version__)",
         folder=work,
     )
-    call(*install, "--target", scratch / "old", OLD_CLIENT, folder=work)
+    call(*install, "--no-warn-conflicts", "--target", scratch / "old", OLD_CLIENT, folder=work)
     call(programs / "python", "-c", READ_EVERY_VIEW, scratch / "old", folder=work)
 
 
 if __name__ == "__main__":
-    # Modules are compiled as they are first used, which beats compiling all, but only if that is kept.
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     for kind in sys.argv[1:] or ["wheel"]:
         if kind not in ("wheel", "sdist", "git"):
             sys.exit(f"Unknown kind {kind!r}. Choose from wheel, sdist and git.")

@@ -44,9 +44,9 @@ def test_eta_against_angularity_is_inconclusive(corpus):
         lambda r, axis: np.abs(r @ ranks),
         permutation_type="pairings",
         alternative="greater",
-        rng=0,
+        n_resamples=np.inf,
     )
-    assert result.p_value == pytest.approx(shuffled.pvalue, abs=0.01)
+    assert result.p_value == pytest.approx(shuffled.pvalue)
     assert result.ci_low < 0 < result.ci_high and "inconclusive" in result.conclusion
 
 
