@@ -81,7 +81,12 @@ def test_a_full_disk_loses_nothing(workspace, room):
     import resource
 
     workspace.run(datasets="zeng-q*", models="bauer")
-    limited = start(*QUICK, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    # Under the limit, Python would leave truncated bytecode for later tests to trip on.
+    limited = start(
+        *QUICK,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
     errors = limited.communicate()[1]
     assert "Traceback" not in errors and "free space" in errors
     assert (

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,12 +18,12 @@ from granfit.database.store import Database
 from granfit.fitting.result import FLAGS, Fit
 from granfit.modeling.discovery import discover
 from granfit.modeling.law import Law
+from granfit.report.error_map import Row, error_maps, grouped
 from granfit.report.figures import compose
 from granfit.report.figures.equations import is_typesettable, typeset
 from granfit.report.figures.soils import trend
 from granfit.report.folder import ReportFolder
 
-Row = dict[str, Any]
 _TEMPLATES = Path(__file__).parent / "templates"
 _HEADLINES = {"ecc.eta": "η of ECC", "vallejos.alpha": "α of Vallejos"}
 _QUERIES = {
@@ -74,13 +72,6 @@ def write_report(
     return output / "index.html"
 
 
-def _grouped(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row[key]].append(row)
-    return groups
-
-
 def _number(value: Any, digits: int = 3) -> str:
     if value is None:
         return ""
@@ -101,7 +92,7 @@ class _Site:
             row for row in self.rows["datasets"] if row["dataset_id"] in self.shelf.files
         ]
         self.fits, self.parameters = (
-            _grouped(self.rows[name], "dataset_id") for name in ("fits", "parameters")
+            grouped(self.rows[name], "dataset_id") for name in ("fits", "parameters")
         )
         self.soils = pd.DataFrame(self.rows["soils"]).set_index("soil_id")
         self.wanted: list[str] = []
@@ -135,25 +126,10 @@ class _Site:
                 f"trend.{parameter}", values.to_csv(), partial(trend, values, label, "angularity")
             )
             trends.append({"path": path, "caption": repr(correlate(values, parameter, "angularity"))})
+        maps = error_maps(self.rows["datasets"], self.fits)
         self._write(
-            "index.html", "index.html", **self.rows, laws=self.laws.values(), trends=trends, maps=self._maps()
+            "index.html", "index.html", **self.rows, laws=self.laws.values(), trends=trends, maps=maps
         )
-
-    def _maps(self) -> dict[str, Row]:
-        """For each family, a model-by-dataset table of the RMSE, shaded by its ratio to the row's least."""
-        maps: dict[str, Row] = {}
-        for dataset in self.rows["datasets"]:
-            done = [fit for fit in self.fits[dataset["dataset_id"]] if fit["status"] == "ok"]
-            for family, fits in _grouped(done, "family").items():
-                cells = {model: _map_cell(own) for model, own in _grouped(fits, "model").items()}
-                rivals = [cell for cell in cells.values() if not cell["own"]]
-                for cell in rivals:
-                    least = min(other["rmse"] for other in rivals if other["scope"] == cell["scope"])
-                    cell["shade"] = min(int(2 * math.log2(max(cell["rmse"], 1e-9) / max(least, 1e-9))), 5)
-                table = maps.setdefault(family, {"models": set(), "rows": []})
-                table["models"] |= cells.keys()
-                table["rows"].append({"dataset": dataset, "cells": cells})
-        return dict(sorted(maps.items(), key=lambda item: -len(item[1]["models"])))
 
     def dataset_page(self, dataset: Row) -> None:
         name = dataset["dataset_id"]
@@ -215,17 +191,3 @@ class _Site:
             "figures": figures,
         }
         self._write(f"models/{law.name}.html", "model.html", **context)
-
-
-def _map_cell(fits: list[Row]) -> Row:
-    scope = min(fit["scope"] for fit in fits)
-    chosen = [fit for fit in fits if fit["scope"] == scope]
-    squares = sum(fit["rmse"] ** 2 * fit["n_points"] for fit in chosen) / sum(
-        fit["n_points"] for fit in chosen
-    )
-    return {
-        "rmse": math.sqrt(squares),
-        "scope": scope,
-        "own": "own_reconstruction" in fits[0]["flags"],
-        "shade": None,
-    }
