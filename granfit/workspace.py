@@ -7,7 +7,7 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
-from granfit._errors import GranfitError
+from granfit._errors import GranfitError, warn
 from granfit._progress import progress_bar
 from granfit.database.store import Database
 
@@ -106,9 +106,12 @@ class Workspace:
 
     def add(self, dataset: Dataset, *, replace: bool = False) -> None:
         """Store a dataset that was built in Python."""
+        from granfit.data.checks import suspect_readings
         from granfit.importers.store import destination
 
         dataset.write(destination(dataset.id, self.path, self._shelf(), replace))
+        for suspicion in suspect_readings(dataset):
+            warn(f"{dataset.id}: {suspicion}")
 
     def fetch(
         self, ids: Names = (), *, mirror: str | Path | None = None, progress: bool = True

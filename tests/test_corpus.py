@@ -184,3 +184,31 @@ def test_measures_that_need_no_model(workspace):
     assert rows.loc["yielding", ["yield_m_max_kpa", "yield_m_min_kpa"]].tolist() == pytest.approx(
         turns, rel=0.1
     )
+
+
+def test_measures_do_not_depend_on_how_a_test_was_logged(workspace):
+    tests = {}
+    for count in (100, 150, 200, 201):
+        stress = np.linspace(0, 2e4, count)
+        tests[f"{count} readings"] = (stress, sheng_line(stress, 0.872))
+    steps = np.array([1250, 2500, 5e3, 1e4, 2e4])
+    ends = sheng_line(steps, 0.872)
+    tests["timed"] = (
+        steps.repeat(3),
+        (ends[:, None] + np.array([0.02, 0.005, 0]) * steps[:, None] / 2e4).ravel(),
+    )
+    down = np.linspace(1000, 50, 180)
+    tests["unloaded"] = (np.append(10, down), np.append(0.9, 0.8 - 0.0068 * np.log10(down / 1000)))
+    seating = np.geomspace(0.1, 400, 28)
+    tests["seating"] = (seating, 0.9 - 1e-3 * seating**0.5 - 0.01 / (1 + (10 / seating) ** 4))
+    doubling = 12.5 * 2 ** np.arange(12)
+    tests["sparse"] = (doubling, sheng_line(doubling, 0.9).round(3))
+    workspace.add(make_dataset(tests))
+    rows = workspace.sql("FROM compression_measures WHERE dataset_id = 'sand'").set_index("test_id")
+    # The modulus of Sheng's line only rises.
+    assert rows.filter(like="yield_m").isna().all(axis=None)
+    np.testing.assert_allclose(
+        rows.drop(["unloaded", "seating", "sparse"])["cc"], (ends[3] - ends[4]) / np.log10(2), rtol=0.01
+    )
+    assert rows.loc["unloaded", "cr"] == pytest.approx(0.0068)
+    assert rows.filter(like="yield").loc["seating"].isna().all()

@@ -90,19 +90,19 @@ def test_a_newer_parquet_is_refused_untouched(tmp_path):
 
 def test_branches_through_two_cycles():
     stress = np.array([0, 50, 100, 50, 10, 50, 100, 200, 400, 100, 10, 100, 400.0])
-    assert "".join(label[0] for label in split_branches(stress)) == "llluurrlluurr"
+    assert "".join(label[0] for label in split_branches(stress, -stress)) == "llluurrlluurr"
 
 
 @given(st.integers(0, 1000), st.integers(500, 5000), st.floats(0.0005, 0.004))
 def test_logger_noise_is_no_unloading(seed, count, noise):
     stress = np.linspace(0, 1, count) + np.random.default_rng(seed).normal(0, noise, count)
-    assert set(split_branches(500 * stress)) == {"loading"}
+    assert set(split_branches(500 * stress, -stress)) == {"loading"}
 
 
 @given(st.integers(0, 1000))
 def test_cycles_are_found_through_noise(seed):
     stress = np.interp(np.arange(4000), [0, 1000, 2000, 3000, 4000], [0, 400, 50, 400, 800])
-    labels = split_branches(stress + np.random.default_rng(seed).normal(0, 1, 4000))
+    labels = split_branches(stress + np.random.default_rng(seed).normal(0, 1, 4000), -stress)
     expected = np.repeat(["loading", "unloading", "reloading", "loading"], 1000)
     assert (labels == expected).mean() > 0.98
 

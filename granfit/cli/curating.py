@@ -178,7 +178,9 @@ def _show(imports: "list[granfit.Imported]", dry_run: bool, form: str | None) ->
 
 def fetch(
     context: typer.Context,
-    ids: Annotated[Texts, argument("Ids, patterns, or the start of ids; all by default.", "[ID]…")] = None,
+    ids: Annotated[
+        Texts, argument("Ids, patterns, or the first words of ids; all by default.", "[ID]…")
+    ] = None,
     mirror: Annotated[str | None, option("Take the files from this copy instead.", "FOLDER_OR_URL")] = None,
 ) -> None:
     """Download public laboratory data, and build their datasets."""

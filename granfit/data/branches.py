@@ -9,15 +9,21 @@ from numpy.typing import NDArray
 
 # A smaller change, relative to the stress at the turn, is jitter of the load or of a digitizer's click.
 _LEAST_REVERSAL = 0.02
+_HELD = 0.005
 
 
-def split_branches(stress: NDArray[np.float64]) -> NDArray[np.object_]:
+def split_branches(stress: NDArray[np.float64], void_ratio: NDArray[np.float64]) -> NDArray[np.object_]:
     """Label each reading. Reloading past the earlier maximum is `loading` again."""
     labels = np.full(len(stress), "loading", dtype=object)
     if len(stress) < 2:
         return labels
     noise = _noise_band(stress)
     turns = [*_reversals(stress, noise), len(stress) - 1]
+    for number, (start, end) in enumerate(pairwise(turns.copy())):
+        # While the load is held at a turn, the specimen may go on as it was going.
+        held = np.abs(stress[start:end] - stress[start]) <= max(noise, _HELD * abs(stress[start]))
+        stay = int(np.append(held, False).argmin())
+        turns[number] += int((void_ratio[start : start + stay] * (-1) ** number).argmin())
     for number, (start, end) in enumerate(pairwise(turns)):
         leg = slice(start + 1, end + 1)
         if number % 2 == 0:

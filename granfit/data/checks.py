@@ -23,6 +23,8 @@ Suspicions = Iterator[tuple[str, Array | None]]
 def suspect_readings(dataset: Dataset, rows: Mapping[str, Array] | None = None) -> Iterator[str]:
     about = dataset.metadata
     seen: dict[str, str] = {}
+    if (about.soil.d50_mm or 0) > 60:
+        yield f"A D50 of {about.soil.d50_mm:g} mm is that of cobbles. Check that it is not in µm."
     for test_id, test in dataset._tests.items():
         stored = about.tests[test_id].source_rows
         numbers = rows[test_id] if rows else expand_rows(stored) if stored else np.array([])
@@ -48,6 +50,13 @@ def strain_mismatch(void_ratio: Array, strain: Array) -> Array:
     e0 = np.nanmedian((void_ratio + strain) / np.maximum(1 - strain, 1e-6))
     error = np.abs(void_ratio - (e0 - (1 + e0) * strain))
     return np.flatnonzero(error > max(0.006, 0.1 * np.ptp(void_ratio)))
+
+
+def radial_stress_varies(test: Test) -> bool:
+    """Whether a triaxial test's path to its peak is far from dq = 3 dp."""
+    p, q = test["p_kpa"], test["q_kpa"]
+    peak = np.abs(q).argmax()
+    return bool(abs(p[peak] - p[0] - (q[peak] - q[0]) / 3) > 0.1 * abs(q[peak] - q[0]))
 
 
 def _suspicions(test: Test, test_type: str, soil: Soil) -> Suspicions:
@@ -138,6 +147,10 @@ def _triaxial(test: Test, undrained: bool) -> Suspicions:
     ratio = np.abs(q).max() / max(p[np.abs(q).argmax()], 1e-9)
     if not 0.1 <= ratio <= 2.7:
         yield f"q / p is {ratio:.3g} at the peak. Check the units of both.", None
+    elif (most := (np.abs(q) / np.maximum(p, 1e-9)).max()) < 0.7 and np.ptp(test["axial_strain"]) > 0.05:
+        yield f"q / p stays below {most:.2g}, which is low. Check that p is free of back pressure.", None
+    if not undrained and radial_stress_varies(test):
+        yield "p − q/3 is not constant. Check that p = (σ1 + 2σ3) / 3 and q = σ1 − σ3.", None
     if undrained and np.abs(volume).max() > 0.002:
         yield "the volume changes, though the test is undrained. Check the test type.", None
     if undrained and len(p) > 2 and np.ptp(p - q / 3) < 0.01 * np.ptp(q):

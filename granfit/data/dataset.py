@@ -42,7 +42,8 @@ class Dataset:
         if metadata.test_type in COMPRESSION and "branch" not in frame:
             self._columns["branch"] = np.empty(len(frame), dtype=object)
             for positions in self._rows.values():
-                self._columns["branch"][positions] = split_branches(self._columns["stress_kpa"][positions])
+                curve = (self._columns[name][positions] for name in ("stress_kpa", "void_ratio"))
+                self._columns["branch"][positions] = split_branches(*curve)
         specimens = {test: metadata.tests.get(test, Specimen()) for test in self._rows}
         self.metadata = metadata.model_copy(update={"tests": specimens})
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from granfit.data.binning import MOST_READINGS, bin_means
+from granfit.data.checks import radial_stress_varies
 from granfit.data.columns import COMPRESSION, TRIAXIAL
 from granfit.data.dataset import Dataset
 from granfit.data.gradings import Grading, breakage_indices
@@ -186,6 +187,11 @@ def _triaxial(metadata: Metadata, tests: Tests, law: Law, settings: Settings) ->
             raise Skip(
                 f"Test {test_id} does not start from an isotropic effective stress, as the driver does. "
                 "Import it with its first readings, or leave it out."
+            )
+        if not undrained and radial_stress_varies(test):
+            raise Skip(
+                f"Test {test_id} does not keep its radial stress constant, as the driver does. "
+                "Check that p = (σ1 + 2σ3) / 3 and q = σ1 − σ3, or leave it out."
             )
         strain = test["axial_strain"]
         if (np.maximum.accumulate(strain) - strain).max() > 0.02 * np.ptp(strain) + 1e-4:

@@ -120,13 +120,16 @@ class _Builder:
             raise GranfitError(" ".join(map(str, list(without.values())[:3])) or "it has no sheets.")
         if without:
             self.remarks.warnings.append(
-                f"{file.path}: no such readings on the sheets {listed(without, 12)}."
+                f"{file.path}: no such readings on the sheets {listed(without, 12)}. "
+                "--sheet names the ones to read."
             )
         stem = file.test or Path(file.path).stem
         several_files = len(self.card.files) > 1
         for table in tables:
             sheet = table.grid.name or ""
-            by_sheet = len(tables) > 1 or (sheet and not file.test and (file.sheets or table.grid.digitized))
+            by_sheet = len(tables) > 1 or (
+                sheet and not file.test and (file.sheets or without or table.grid.digitized)
+            )
             parts = [stem] * (several_files and (len(tables) > 1 or not by_sheet)) + [sheet] * bool(by_sheet)
             prefix = "".join(f"{part} " for part in parts) if several_files or len(tables) > 1 else ""
             with _placed(sheet and f"sheet {sheet}"):

@@ -11,6 +11,7 @@ from granfit.data.checks import strain_mismatch
 from granfit.data.columns import COMPRESSION, TRIAXIAL
 from granfit.data.rows import describe_rows
 from granfit.importers.cards import Card, Reading
+from granfit.importers.headings import words
 from granfit.importers.quantities import Array, Quantities
 from granfit.importers.table import RawTest, Remarks
 from granfit.importers.units import read_unit
@@ -85,6 +86,15 @@ class Converter(Quantities):
 
     def _compression(self) -> dict[str, Array]:
         stress = self._stress("stress")
+        restarts = (
+            (np.diff(self.raw.rows) > 1) & (stress[1:] <= 2 * stress[0]) & (stress[:-1] > 10 * stress[1:])
+        )
+        if restarts.any() and not self.reading.sort:
+            self.remarks.warnings.append(
+                f"Test {self.raw.name}, {describe_rows(self.raw.rows[1:][restarts])}: after a gap, "
+                "the stress starts again. It was read as unloading; if it is another specimen, "
+                "add a column of test names."
+            )
         if self._has_state():
             void_ratio = self._state()
             self._cross_check(void_ratio)
@@ -92,8 +102,16 @@ class Converter(Quantities):
         quantity, strain = self._shortening("strain")
         if quantity != "height":
             strain = self._signed(quantity, strain, float(strain[stress.argmax()] - strain[stress.argmin()]))
+        self._check_zero(quantity, strain, 0 if stress.min() <= 0 else 0.5 * np.ptp(strain))
         e0 = self._e0()
         return {"stress_kpa": stress, "void_ratio": e0 - (1 + e0) * strain}
+
+    def _check_zero(self, quantity: str, strain: Array, allowed: float) -> None:
+        if (least := np.abs(strain).min()) > max(allowed, 0.005):
+            self.remarks.warnings.append(
+                f"Test {self.raw.name}: {self.raw.columns[quantity]} starts at {100 * least:.3g} % strain, "
+                "and e0 is taken at zero strain. If the gauge did not start at zero, subtract its zero."
+            )
 
     def _cross_check(self, void_ratio: Array) -> None:
         if "e0" in self.facts:
@@ -125,6 +143,12 @@ class Converter(Quantities):
                 "--column, or of radial_stress if that one is effective."
             )
         if measured:
+            water = self.raw.columns.get("pore_pressure")
+            if not stated and (not water or {"excess", "delta", "change"} & set(words(water.text).split())):
+                self.remarks.warnings.append(
+                    f"{self.raw.columns['radial_stress']} was taken as free of back pressure. "
+                    "If it includes any, give --column radial_stress=none with the effective --cell-pressure."
+                )
             return self._effective("radial_stress")
         purpose = "without a column of p or radial_stress, the mean stress"
         start = self._fact("cell_pressure_kpa", "--cell-pressure KPA (effective)", purpose)
@@ -154,6 +178,7 @@ class Converter(Quantities):
         q = stresses["q_kpa"]
         quantity, axial = self._shortening("axial_strain")
         axial = self._signed(quantity, axial, float(axial.sum() * q.sum()))
+        self._check_zero(quantity, axial, 0)
         void_ratio = self._state() if self._has_state() else None
         if not self._has("volumetric_strain") or not self.raw.values["volumetric_strain"].any():
             if void_ratio is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from granfit._errors import GranfitError
@@ -23,6 +23,11 @@ def require_size(count: int, most: int, what: str) -> None:
         )
 
 
+def column_index(letters: str) -> int:
+    """A spreadsheet's column, counted from 0."""
+    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters))) - 1
+
+
 def as_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
@@ -38,6 +43,8 @@ class Grid:
     # The file's own number for each row, where they are not simply 1, 2, 3.
     numbers: Sequence[int] | None = None
     delimiter: str | None = None
+    # For each column, the rows whose format is per cent; None where formats cannot be read.
+    percent_cells: Mapping[int, set[int]] | None = field(default_factory=dict)
 
     def headings(self, index: int, like: Sequence[Cell]) -> list[str] | None:
         """A row read as headings over the row `like`; None if they cannot be matched to its columns."""
@@ -46,7 +53,6 @@ class Grid:
     def at(self, address: str) -> Cell:
         """The cell at a spreadsheet address such as B1."""
         letters = re.sub(r"\d", "", address).upper()
-        column = sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters))) - 1
-        row = int(address[len(letters) :]) - 1
+        column, row = column_index(letters), int(address[len(letters) :]) - 1
         cells = self.rows[row] if row < len(self.rows) else ()
         return cells[column] if column < len(cells) else ""

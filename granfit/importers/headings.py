@@ -44,6 +44,8 @@ _OTHER = re.compile(
     r"|stress ratio|hoop|radial strain|lateral strain|horizontal strain|true|natural|hencky|plastic|elastic"
     r"|retained|initial|x ?10+|10+ ?x|10+ [-\d]+)\b"
 )
+# An increment is not the sum that a test needs, and half a sum or difference is not Cambridge's p or q.
+_NEVER = re.compile(r"(?i)\bincr|\b(per|each) (step|stage)|\)\s*/\s*2\b")
 _MAY_BE_A_CHANGE = ("settlement", "pore_pressure", "e0")
 
 
@@ -63,6 +65,8 @@ class Heading:
     text: str
     below: str = ""
     above: str = ""
+    # A unit that the cells themselves show, which outranks the heading's.
+    cells_in: str = ""
 
     @cached_property
     def _parts(self) -> tuple[str, str | None]:
@@ -90,7 +94,7 @@ class Heading:
 
     @property
     def unit(self) -> str | None:
-        found = read_unit(self._parts[1] or "")
+        found = read_unit(self.cells_in or self._parts[1] or "")
         return found[0] if found else None
 
     @property
@@ -105,6 +109,8 @@ class Heading:
 
     @cached_property
     def quantity(self) -> str | None:
+        if _NEVER.search(self.text.replace("_", " ")):
+            return None
         name = words(_BRACKETS.sub(" ", self.name.split("=")[0]))
         name = " ".join(word for word in name.split() if word != "eff")
         dimension = (read_unit(self.unit or "") or (None, None))[1]

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from granfit._errors import GranfitError, warn
+from granfit.data.metadata import Soil
 from granfit.data.shelf import scan_datasets
 from granfit.importers.build import Imported, build
-from granfit.importers.cards import Card
+from granfit.importers.cards import Card, Facts, Reading
 from granfit.importers.store import store
 
 
@@ -18,6 +19,9 @@ def import_files(
 ) -> list[Imported]:
     if not files:
         raise GranfitError("Name at least one file to import.")
+    for table, kind in (("facts", Facts), ("read", Reading), ("soil", Soil)):
+        for key in sorted(fields.keys() & kind.model_fields.keys() - Card.model_fields.keys()):
+            raise GranfitError(f"Give {key} as {table}={{{key!r}: …}}, as in a card.")
     names = [Path(file).name for file in files]
     stated = {
         "source": f"Imported from {', '.join(names)}",

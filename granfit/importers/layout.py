@@ -9,6 +9,7 @@ from typing import NamedTuple
 from granfit._errors import GranfitError, listed, unknown
 from granfit.data.columns import COMPRESSION, TRIAXIAL
 from granfit.importers.cards import Reading
+from granfit.importers.grid import column_index
 from granfit.importers.header import NoTable
 from granfit.importers.headings import Heading, words
 
@@ -67,6 +68,8 @@ class _Chooser:
             return self._named(quantity, (span[1], *range(int(span[1]) + 1, int(span[2]) + 1)))
         if "," in text:
             return self._named(quantity, tuple(part.strip() for part in text.split(",")))
+        if re.fullmatch("[A-Z]{1,2}", text) and column_index(text) < len(self.headings):
+            return [self.headings[column_index(text)]]
         if text == "none":
             return []
         names = [heading.text for heading in self.headings if heading.text]

@@ -141,6 +141,33 @@ class Table:
                     f"{to_numbers([grouped], mark)[0]:g}."
                 )
         self.numbers = {column: to_numbers(self.cells[column], mark) for column in columns}
+        for column in set(columns) - self.percent:
+            self._read_as_shown(column)
+
+    def _read_as_shown(self, column: int) -> None:
+        """Scale the cells that a workbook formats as per cent."""
+        values, formats = self.numbers[column], self.grid.percent_cells
+        quantity, heading = next(
+            p for s in self.series for p in s.columns.items() if p[1].number == column + 1
+        )
+        if formats is None:
+            if heading.unit == "%" and quantity not in self.file.units and not (np.abs(values) > 1).any():
+                raise GranfitError(
+                    f"{heading} is labelled % and stays within 1, and the formats of xls are not read. "
+                    f"If its cells are formatted as per cent, give --unit {quantity}=fraction; "
+                    f"otherwise --unit {quantity}=%."
+                )
+            return
+        shown = np.isin(self.positions, list(formats.get(column, ())))
+        telling = np.isfinite(values) & (values != 0)
+        if not shown[telling].any():
+            return
+        if len(plain := self.rows[telling & ~shown]):
+            raise GranfitError(
+                f"{heading} is formatted as per cent, except in {describe_rows(plain)}. Give it one format."
+            )
+        self.numbers[column] = values * 100
+        self.percent.add(column)
 
     def tests(self, name: str, prefix: str, exclusions: Sequence[Exclusion]) -> Iterator[RawTest]:
         """Each test. A lone one is called `name`, and the others' own names get `prefix`."""
@@ -174,7 +201,7 @@ class Table:
                 yield RawTest(names[labels[rows[0]]], columns, values, self.rows[rows], peaks)
 
     def _heading(self, heading: Heading) -> Heading:
-        return replace(heading, below="%") if heading.number - 1 in self.percent else heading
+        return replace(heading, cells_in="%") if heading.number - 1 in self.percent else heading
 
     def _labels(self, series: Series, own: str, prefix: str) -> tuple[NDArray[np.intp], list[str]]:
         """Each row's test, as an index into the names. An empty cell continues the test above it."""

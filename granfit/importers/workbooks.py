@@ -9,11 +9,9 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from granfit._errors import GranfitError
-from granfit.importers.grid import MOST_BYTES, MOST_CELLS, MOST_ROWS, Grid, require_size
+from granfit.importers.grid import MOST_BYTES, MOST_CELLS, MOST_ROWS, Grid, column_index, require_size
 from granfit.importers.numbers import Cell
-
-_ODS_ROW = re.compile(rb"<table:table-row\b([^>]*?)(?:/>|>(.*?)</table:table-row>)", re.DOTALL)
-_ODS_CELL = re.compile(rb"<table:(?:covered-)?table-cell\b([^>]*)>")
+from granfit.importers.percent_cells import ODS_CELL, ODS_ROW, ods_repeats, percent_cells
 
 
 def is_workbook(content: bytes) -> bool:
@@ -22,12 +20,13 @@ def is_workbook(content: bytes) -> bool:
 
 def read_workbook(content: bytes, select: Callable[[list[str]], list[str]]) -> Iterator[Grid]:
     """The sheets that `select` picks from the names."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
-        if content.startswith(b"PK"):
-            _require_modest(zipfile.ZipFile(io.BytesIO(content)))
+        if archive := zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None:
+            _require_modest(archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        hidden = [about.name for about in book.sheets_metadata if about.visible != SheetVisibleEnum.Visible]
         for name in select(book.sheet_names):
             sheet = book.get_sheet_by_name(name)
             last_row, last_column = sheet.end or (0, 0)
@@ -35,7 +34,10 @@ def read_workbook(content: bytes, select: Callable[[list[str]], list[str]]) -> I
             rows: list[Any] = sheet.to_python(skip_empty_area=False)
             for row in rows:
                 row[:] = map(_cell, row)
-            yield Grid(rows, name)
+            notes = [f"The sheet {name} is hidden, and was read all the same."] * (name in hidden)
+            yield Grid(
+                rows, name, notes=notes, percent_cells=percent_cells(archive, name) if archive else None
+            )
     except (GranfitError, KeyboardInterrupt, GeneratorExit):
         raise
     except BaseException as error:  # The reader's own panics are no Exception.
@@ -66,22 +68,17 @@ def _xlsx_extent(sheet: IO[bytes]) -> tuple[int, int]:
         rows = max(rows, max((int(row) for _, row in cells), default=0))
         letters.update(column for column, _ in cells)
         carried = chunk[-200:]
-    widths = (sum((letter - 64) * 26**place for place, letter in enumerate(name[::-1])) for name in letters)
-    return rows, max(widths, default=0)
+    return rows, max((column_index(name.decode()) + 1 for name in letters), default=0)
 
 
 def _ods_extent(content: IO[bytes]) -> tuple[int, int]:
-    def repeats(attributes: bytes) -> int:
-        found = re.search(rb'number-(?:rows|columns)-repeated="(\d+)"', attributes)
-        return int(found[1]) if found else 1
-
     rows = columns = 0
     for sheet in re.split(rb"<table:table[ >]", content.read()):
         row = used = 0
-        for found in _ODS_ROW.finditer(sheet):
-            row, column = row + repeats(found[1]), 0
-            for cell in _ODS_CELL.findall(found[2] or b""):
-                column += repeats(cell)
+        for found in ODS_ROW.finditer(sheet):
+            row, column = row + ods_repeats(found[1]), 0
+            for cell in ODS_CELL.findall(found[2] or b""):
+                column += ods_repeats(cell)
                 if b"value-type" in cell:
                     used, columns = row, max(columns, column)
         rows = max(rows, used)
