@@ -163,3 +163,19 @@ def test_parameter_tables(fitted):
     assert "| Quiou sand | oedometer | published | 2.05 | 0.45 | 0.53 |" in markdown
     assert r"\| \<b\>5 %" in markdown and "Zeng, Shi" in markdown and "Synthetic test data" in markdown
     assert r"5 \% \& \$x\_1\$" in latex and latex.count(r"\\") == 13
+
+
+def test_a_value_that_is_set_is_disclosed_and_ends_the_interval(workspace):
+    rows = workspace.predict("vallejos", 100, e0=0.9, values={"alpha": 0.5}, **TOYOURA)
+    assert "with alpha as set" in rows.attrs["origin"] and rows["void_ratio_low"].isna().all()
+    limits = {"C1": 100, "e_min": 0.5, "e_max": 0.9}
+    workspace.run(datasets="vallejos-toyoura", models="park_byrne")
+    start = workspace.predict("park_byrne", 0, relative_density=0.5, values=limits, **TOYOURA)
+    assert start["void_ratio"][0] == pytest.approx(0.7)
+
+
+def test_a_simulation_outside_its_fit_is_an_extrapolation(corpus):
+    with pytest.warns(GranfitWarning) as caught:
+        corpus.simulate("tong_sheng", dataset="tong-cambria-sand-drained", p0=500, e0=0.52, to=0.05)
+    said = " ".join(str(one.message) for one in caught)
+    assert "outside the calibrated stresses" in said and "outside the calibrated densities" in said

@@ -221,3 +221,17 @@ def test_a_law_with_its_own_bounds_on_e0_still_fits_one_for_each_test():
     law = compression_model("narrow", source="A test", **terms)(sheng_line)
     values = fit(law, sheng_series((0.9, 0.7))).values
     assert values == pytest.approx({"e0[T1]": 0.9, "e0[T2]": 0.7, "N": 3.25, "lam": 0.5}, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("law", "message"),
+    [
+        (lambda stress, e0, c: e0 + 0.2 - c * stress, "At zero stress the model gives"),
+        (lambda stress, e0, c: None, "returns its result"),
+        (lambda stress, e0, c: e0 - c * stress ^ 2, r"power as \*\*"),
+    ],
+)
+def test_a_beginners_mistake_in_a_law_is_named(law, message):
+    declared = compression_model("mine", source="A test", c=Parameter(1e-9, 1, log=True))(law)
+    with pytest.raises(GranfitError, match=message):
+        fit(declared, sheng_series())

@@ -1,7 +1,9 @@
 """Results on the public laboratory data, against figures from a separate implementation."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.optimize import least_squares
 from support import value
 
 import granfit
@@ -99,3 +101,17 @@ def test_a_triaxial_fit_is_an_optimum_and_its_refits_move(measured):
         held = {other: fit.values[other] for other in names if other != name}
         alone = granfit.fit("tong_sheng", dataset, fixed=held, holdout=False)
         assert alone.rmse > 0.998 * fit.rmse, name
+
+
+def test_a_robust_fit_is_no_worse_than_scipys(measured):
+    result = granfit.fit("bauer", measured.dataset(KARLSRUHE), loss="cauchy", loss_scale=0.001, holdout=False)
+    points = result.points
+    test, p = pd.factorize(points["test_id"])[0], points["x"] * (1 + 2 * (1 - np.sin(np.radians(33.1)))) / 3
+
+    def residuals(z):
+        return z[2:][test] * np.exp(-((3 * p / np.exp(z[0])) ** z[1])) - points["observed"]
+
+    start = [np.log(1e8), 0.25, *points.groupby(test)["observed"].first()]
+    best = least_squares(residuals, least_squares(residuals, start).x, loss="cauchy", f_scale=0.001)
+    ours = 1e-6 * np.log1p(((points["predicted"] - points["observed"]) / 0.001) ** 2).sum()
+    assert ours <= 1.001 * 2 * best.cost

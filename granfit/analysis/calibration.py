@@ -25,6 +25,7 @@ class Calibration:
 
     law: Law
     origin: str
+    as_published: bool = False
     values: dict[str, Array] = field(default_factory=dict)
     # For each way of judging the uncertainty, the weights that turn changes into a 95 % half-width.
     spreads: list[Array] = field(default_factory=list)
@@ -55,6 +56,14 @@ class Calibration:
             raise GranfitError(
                 f"{self.law.name} still needs {listed(missing, 20)}. Give --set NAME=VALUE for each, "
                 "or take them from --soil or --dataset."
+            )
+
+    def warn_of_density(self, name: str, void_ratio: float, advice: str = "") -> None:
+        if self.e0_range and not self.e0_range[0] - 0.005 <= void_ratio <= self.e0_range[1] + 0.005:
+            low, high = self.e0_range
+            warn(
+                f"{name} = {void_ratio:.3f} is outside the calibrated densities, {low:.3f} to {high:.3f}: "
+                f"the result is an extrapolation.{advice}"
             )
 
     def warn_outside(self, stresses: Array) -> None:
@@ -90,7 +99,7 @@ class Source:
         law = self.registry.laws.get(model) or self.registry[require_model(self.database, model)]
         if self.soil and self.dataset:
             raise GranfitError("Give --soil or --dataset, not both.")
-        found = Calibration(law, "the values given")
+        found = Calibration(law, "the values given" + ", with stresses taken as mean ones" * law.mean_stress)
         if self.soil or self.dataset:
             soils = {row["soil_id"]: row for row in records(self.database.frame("FROM soils ORDER BY 1"))}
             soil_id = self.soil or require_dataset(self.database, self.dataset or "")["soil_id"]
@@ -104,6 +113,11 @@ class Source:
             )
             if isinstance(default, float | int) and name != "fines_content":
                 found.values.setdefault(name, float(default))
+        replaced = [name for name in given if name in found.values and name != "e0"]
+        if replaced and (self.soil or self.dataset):
+            # What was known of the uncertainty belongs to the values that were calibrated together.
+            found.values, found.spreads, found.as_published = found.best(), [], False
+            found.origin += f", but with {listed(replaced, 20)} as set"
         for name, value in given.items():
             if not np.isfinite(value):
                 raise GranfitError(f"--set {name} needs a finite number, not {value}.")
@@ -111,6 +125,17 @@ class Source:
                 require_within(law, name, value, (parameter.lower, parameter.upper))
             found.values[name] = float(value)
         return found
+
+    def labels(self, base_model: str, beside: str) -> list[str]:
+        """A model's own name, and its labels in the study that has the model or label `beside`."""
+        if not (self.soil or self.dataset):
+            return [base_model]
+        query = """SELECT DISTINCT model FROM fits WHERE base_model = ? AND status = 'ok'
+            AND study IN (SELECT study FROM fits WHERE model = ? AND coalesce(study = ?, true))
+            AND (dataset_id = ? OR soil_id = ?) ORDER BY model <> base_model, model"""
+        return column(self.database, query, base_model, beside, self.study, self.dataset, self.soil) or [
+            base_model
+        ]
 
     def _fit(self, model: str, test_type: str | None) -> Fit:
         dataset = self.dataset
@@ -148,7 +173,7 @@ class Source:
                 warn(f"These published values are no evidence of their own. {row['note']}")
                 break
         loose = [row for row in used if row["plus_minus"]]
-        found = Calibration(law, f"{rows[0]['source']}, {rows[0]['test_type']}")
+        found = Calibration(law, f"{rows[0]['source']}, {rows[0]['test_type']}", as_published=True)
         # Each printed ± moves alone: the paper gives no correlation.
         for row in used:
             found.values[row["name"]] = row["value"] + np.array(
@@ -175,7 +200,9 @@ def _from_fit(law: Law, fit: Fit) -> Calibration:
     found.spreads = [np.array(weights) for weights in stored["weights"]]
     found.scatter, found.x_factor = fit.holdout_rmse or fit.rmse or 0.0, stored["x_factor"]
     found.stress_range = tuple(stored["x_range"]) if fit._points["abscissa"][0].endswith("kpa") else None
-    if densities := [estimate.value for estimate in fit.parameters.values() if estimate.name == "e0"]:
+    if pressures := [estimate.value for estimate in fit.parameters.values() if estimate.name == "p0"]:
+        found.stress_range = (min(pressures), max(pressures))
+    if densities := [e.value for e in fit.parameters.values() if e.name in ("e0", "e_start")]:
         found.e0_range = (min(densities), max(densities))
     if "e0" in fit.parameters:
         found.values["e0"] = fit.parameters["e0"].value

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from granfit._errors import GranfitError, choose, warn
-from granfit.analysis.stored import column, pick_study, require_dataset
+from granfit._errors import GranfitError, choose, listed, warn
+from granfit.analysis.stored import column, how_to_fit, pick_study, require_dataset
 from granfit.database.store import Database
 from granfit.modeling.law import SCOPES
 
@@ -14,7 +14,11 @@ def compare(
     database: Database, dataset: str | None, study: str | None, scope: str | None, reconstructed: bool
 ) -> pd.DataFrame:
     scopes = [choose("scope", scope, SCOPES)] if scope else list(SCOPES)
-    study = pick_study(database, study)
+    named, study = study is not None, pick_study(database, study)
+    if not named and (
+        others := column(database, "SELECT DISTINCT study FROM fits WHERE study <> ? ORDER BY 1", study)
+    ):
+        warn(f"This is the study {study}. --study chooses another: {listed(others)}.")
     if dataset is None:
         return _leaderboard(database, study, scopes, reconstructed)
     about = require_dataset(database, dataset)
@@ -31,8 +35,8 @@ def compare(
     present = [s for s in (scopes if about["n_tests"] > 1 else scopes[::-1]) if (ranks["scope"] == s).any()]
     if not present:
         raise GranfitError(
-            f"The study {study} has no fits to rank on {dataset}. Run `granfit run --dataset {dataset}`, "
-            "or see the reasons in the view `fits`."
+            f"The study {study} has no fits to rank on {dataset}. {how_to_fit(database, study, dataset)} "
+            "The view `fits` gives the reasons of any that were skipped."
         )
     if about["provenance"] == "reconstructed":
         warn(

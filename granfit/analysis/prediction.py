@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from granfit._errors import GranfitError, warn
+from granfit._errors import GranfitError, listed, warn
 from granfit.analysis.calibration import Calibration, Source
 from granfit.modeling.terms import Array
 
@@ -67,10 +67,8 @@ def predict(
             e0 = _initial_void_ratio(found, state)
             table = _loading(found, _numbers("--stress", stresses), e0=e0)
             if unload_to:
-                name = next((law.name for law in unloading if law.part_of == found.law.name), None)
-                if name is None:
-                    raise GranfitError(f"{model} does not describe unloading. `vallejos` does.")
-                back = source.calibration(name, {n: v for n, v in given.items() if n in only_unloading})
+                own = {name: value for name, value in given.items() if name in only_unloading}
+                back = _matching_unloading(source, model, found, own)
                 rows = _unloading(
                     found, back, e0, max(stresses), _numbers("--unload-to", unload_to, max(stresses))
                 )
@@ -89,7 +87,10 @@ def predict(
 
 
 def _numbers(option: str, values: Sequence[float], most: float = np.inf) -> Array:
-    array = np.array(values, dtype=float)
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise GranfitError(f"{option} takes a number or a list of numbers, not {values!r}.") from None
     if not ((array >= 0) & (array <= most) & np.isfinite(array)).all():
         limit = f"from 0 to {most:g}" if np.isfinite(most) else "of 0 or more (compression is positive)"
         raise GranfitError(f"{option} takes numbers {limit}.")
@@ -135,12 +136,35 @@ def _loading(found: Calibration, stress: Array, **more: Array) -> pd.DataFrame:
     return _rows("loading", stress, void_ratio, e0, lambda x: _evaluate(found, x, **more)[0])
 
 
+def _matching_unloading(
+    source: Source, model: str, loading: Calibration, given: Mapping[str, float]
+) -> Calibration:
+    """An unloading stiffness holds only with the loading parameters that it was calibrated with."""
+    laws = source.registry.laws.values()
+    law = next((law for law in laws if law.family == "unloading" and law.part_of == loading.law.name), None)
+    if law is None:
+        raise GranfitError(f"{model} does not describe unloading. `vallejos` does.")
+    shared = {name: value for name, value in loading.best().items() if name in law.parameters}
+    if not (own := [name for name in law.parameters if name not in shared | dict(given)]):
+        return Source(source.database, source.registry).calibration(law.name, shared | dict(given))
+    for label in source.labels(law.name, model):
+        back = source.calibration(label, given)
+        # A paper gives its unloading stiffness for its own loading values, without repeating them.
+        used = (shared if loading.as_published else {}) | back.best()
+        if all(np.isclose(used.get(name, np.nan), value, rtol=1e-4) for name, value in shared.items()):
+            back.values = shared | back.values
+            return back
+    held = ", ".join(f'{name} = "{model}.{name}"' for name in shared)
+    raise GranfitError(
+        f"{listed(own)} was calibrated with other values of {listed(shared)}, and does not hold with these. "
+        f"Fit {law.name} in the same study with fixed = {{ {held} }}, or give --set {own[0]}=VALUE."
+    )
+
+
 def _unloading(
     loading: Calibration, back: Calibration, e0: Array, peak: float, stress: Array
 ) -> pd.DataFrame:
     at_peak = _evaluate(loading, np.array([peak]), e0=e0)
-    for name in back.law.parameters.keys() & loading.values.keys():
-        back.values[name] = loading.best()[name]
     back.x_factor = loading.x_factor
     back.values |= {"stress_rev": peak * back.x_factor, "e_rev": at_peak[0, 0]}
     back.require()
@@ -160,7 +184,7 @@ def _initial_void_ratio(found: Calibration, state: InitialState) -> Array:
         )
     e0 = stated[0] if stated else found.values["e0"]
     if state.relative_density is not None:
-        e_min, e_max = (found.soil.get(name) or found.best().get(name) for name in ("e_min", "e_max"))
+        e_min, e_max = (found.best().get(name) or found.soil.get(name) for name in ("e_min", "e_max"))
         if not (e_min and e_max):
             raise GranfitError(
                 "A relative density needs the soil's e_min and e_max, which are not known. Give --e0."
@@ -173,12 +197,8 @@ def _initial_void_ratio(found: Calibration, state: InitialState) -> Array:
     if state.at_stress is not None:
         e0 = _through(found, e0, _numbers("--at-stress", [state.at_stress]))
     best = np.ravel(e0)[0]
-    if found.e0_range and not found.e0_range[0] - 0.005 <= best <= found.e0_range[1] + 0.005:
-        low, high = found.e0_range
-        warn(
-            f"e0 = {best:.3f} is outside the calibrated densities, {low:.3f} to {high:.3f}: "
-            "the result is an extrapolation."
-        )
+    advice = " e0 is at zero stress: give a measured state as --void-ratio with --at-stress."
+    found.warn_of_density("e0", best, advice * (state.e0 is not None))
     for name, term in found.law.inputs.items():
         if term.fact == "loosest_e0" and best > found.best()[name] + 1e-9:
             warn(

@@ -43,6 +43,7 @@ def simulate(
     values = found.best() | {"p0": p0, "undrained": float(undrained)}
     state = values | {"stress": p0, "e0": e0}
     values["e_start"] = call_with(law.isotropic_line, state) if law.isotropic_line else e0
+    found.warn_of_density("The consolidated void ratio", values["e_start"])
 
     strain = np.linspace(0, to, points).round(12)
     results, outcomes = law.simulate(strain, values, np.zeros(points, dtype=int))

@@ -37,6 +37,15 @@ def pick_study(database: Database, study: str | None, model: str | None = None) 
     return names[0] if len(names) == 1 else "default"
 
 
+def how_to_fit(database: Database, study: str, dataset: str, model: str | None = None) -> str:
+    query = (
+        "SELECT DISTINCT study FROM fits WHERE dataset_id = ? AND model = coalesce(?, model) AND study <> ?"
+    )
+    others = sorted(column(database, query, dataset, model, study))
+    command = f"`granfit run --dataset {dataset}`" if study == "default" else "that study's file again"
+    return f"Run {command}" + (f", or give --study {' or '.join(others)}." if others else ".")
+
+
 def require_dataset(database: Database, dataset: str) -> dict[str, Any]:
     rows = {row["dataset_id"]: row for row in records(database.frame("FROM datasets ORDER BY 1"))}
     return rows[choose("dataset", dataset, rows)]
@@ -57,11 +66,10 @@ def find_fit(database: Database, model: str, dataset: str, test: str | None, stu
     require_model(database, model)
     tests = column(database, "SELECT test_id FROM tests WHERE dataset_id = ? ORDER BY position", dataset)
     query = "FROM fits WHERE model = ? AND dataset_id = ? AND study = ? ORDER BY scope"
-    rows = records(database.frame(query, model, dataset, pick_study(database, study, model)))
-    if not rows:
-        raise GranfitError(
-            f"{model} has not been fitted to {dataset}. Run `granfit run --dataset {dataset}` first."
-        )
+    study = pick_study(database, study, model)
+    if not (rows := records(database.frame(query, model, dataset, study))):
+        mend = how_to_fit(database, study, dataset, model)
+        raise GranfitError(f"The study {study} has no fit of {model} to {dataset}. {mend}")
     wanted = (
         [choose("test", test, tests)] if test is not None else [None, *(tests if len(tests) == 1 else [])]
     )

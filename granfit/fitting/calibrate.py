@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import product
 from math import isfinite
 
 import numpy as np
@@ -11,12 +12,13 @@ from granfit._errors import GranfitError
 from granfit._files import digest
 from granfit.data.dataset import Dataset
 from granfit.fitting import statistics, uncertainty
+from granfit.fitting.borrowing import Loan, loans, parameters_spent
 from granfit.fitting.estimates import Estimator
 from granfit.fitting.families import select_points
 from granfit.fitting.finish import finish, on_bound
-from granfit.fitting.holdout import leave_one_out
+from granfit.fitting.holdout import LeftOut, leave_one_out
 from granfit.fitting.points import Skip
-from granfit.fitting.problem import Problem
+from granfit.fitting.problem import LOOSEST, Problem
 from granfit.fitting.result import Fit
 from granfit.fitting.search import search
 from granfit.fitting.settings import Settings, references
@@ -35,16 +37,26 @@ def calibrate(
     fit = Fit(law.name, dataset.id, "series" if test_id is None else "test", test_id, _law=law)
     try:
         with np.errstate(all="ignore"):
-            _solve(_pose(law, dataset, test_id, settings, sources), fit)
+            problem = _pose(law, dataset, test_id, settings, sources)
+            _solve(problem, loans(references(law, settings), sources, dataset.id, law.family), fit)
     except Skip as reason:
         return Fit(law.name, dataset.id, fit.scope, test_id, "skipped", str(reason))
     except GranfitError as reason:
         return Fit(law.name, dataset.id, fit.scope, test_id, "failed", str(reason))
     except Exception as error:
         cause = describe_failure(error, law.file.path if law.file else law.name)
-        advice = "A law must take NumPy arrays for all its arguments and return their broadcast shape."
-        return Fit(law.name, dataset.id, fit.scope, test_id, "failed", f"{cause} {advice}")
+        return Fit(law.name, dataset.id, fit.scope, test_id, "failed", f"{cause} {_advice(error)}")
     return fit
+
+
+def _advice(error: Exception) -> str:
+    if isinstance(error, NameError):
+        return "Check the spelling, and the imports at the top of the file."
+    if "NoneType" in str(error):
+        return "Check that the function returns its result."
+    if "bitwise_xor" in str(error) or "for ^" in str(error):
+        return "Write a power as **, not ^."
+    return "A law must take NumPy arrays for all its arguments and return their broadcast shape."
 
 
 def _pose(
@@ -82,7 +94,7 @@ def _pose(
     return problem
 
 
-def _solve(problem: Problem, fit: Fit) -> None:
+def _solve(problem: Problem, borrowed: list[Loan], fit: Fit) -> None:
     points, settings, law = problem.points, problem.settings, problem.law
     z = search(problem)
     if settings.procedure == "joint":
@@ -90,10 +102,11 @@ def _solve(problem: Problem, fit: Fit) -> None:
     predicted = np.broadcast_to(problem.predict(problem.values(z[None])), (1, len(points)))[0]
     if not np.isfinite(predicted).all():
         raise GranfitError("The model returns NaN at some points of its best fit. Check its bounds.")
+    _require_e0_at_zero(problem, z)
     misfit = problem.misfit(predicted)
 
-    fit.n_points, fit.n_parameters = len(points), len(z)
-    vars(fit).update(statistics.goodness(points, predicted, misfit, len(z)))
+    fit.n_points, fit.n_parameters = len(points), len(z) + parameters_spent(borrowed)
+    vars(fit).update(statistics.goodness(points, predicted, misfit, fit.n_parameters))
     fit.errors = statistics.errors_by_quantity(points, predicted)
     fit._points = {
         "test_id": np.array(points.test_ids, dtype=object)[points.test],
@@ -103,10 +116,10 @@ def _solve(problem: Problem, fit: Fit) -> None:
         "observed": points.observed,
         "predicted": predicted,
     }
-    left_out = leave_one_out(problem, z) if settings.holdout else None
-    if left_out and isfinite(left_out[1]):
-        fit.holdout_rmse = left_out[1]
-    _estimate(problem, z, left_out[0] if left_out else None, fit)
+    left_out = leave_one_out(problem, z, borrowed) if settings.holdout else None
+    if left_out and isfinite(left_out.rmse):
+        fit.holdout_rmse = left_out.rmse
+    _estimate(problem, z, left_out, borrowed, fit)
 
     raised = {
         "on_bound": on_bound(problem, z).any(),
@@ -122,20 +135,39 @@ def _solve(problem: Problem, fit: Fit) -> None:
     )
 
 
-def _estimate(problem: Problem, z: Array, refits: Array | None, fit: Fit) -> None:
+def _require_e0_at_zero(problem: Problem, z: Array) -> None:
+    law, values = problem.law, problem.values(z[None])
+    # A law with a reference specimen may jump at zero stress for a looser one.
+    if law.family != "compression" or any(term.fact == LOOSEST for term in law.inputs.values()):
+        return
+    first = {name: np.ravel(value)[:1] for name, value in values.items()}
+    start = float(np.ravel(law(np.zeros(1), **first))[0])
+    if not abs(start - first["e0"][0]) < 1e-4:
+        raise GranfitError(
+            f"At zero stress the model gives {start:.4g}, not e0 = {first['e0'][0]:.4g}. A compression law "
+            "must return the void ratio, starting from e0: shift its stress, as in log(1 + stress / s0)."
+        )
+
+
+def _estimate(problem: Problem, z: Array, left_out: LeftOut | None, borrowed: list[Loan], fit: Fit) -> None:
     method = problem.settings.intervals
     linear = uncertainty.linearize(problem, z)
     spreads = [linear.spread]
-    if method == "auto" and refits is not None:
-        spreads.append(uncertainty.jackknife(refits))
+    if method == "auto" and left_out:
+        spreads.append(uncertainty.jackknife(left_out))
     elif method == "bootstrap":
         spreads.append(uncertainty.bootstrap(problem, z, linear))
     profiled = uncertainty.profile(problem, z, linear) if method == "profile" else {}
-    fit.interval_method = method if method != "auto" else "covariance" if refits is None else "jackknife"
-    estimator = Estimator(problem, z, spreads, profiled)
+    fit.interval_method = method if method != "auto" else "jackknife" if left_out else "covariance"
+    fit.correlations = uncertainty.correlations(problem, z, spreads[-1])
+    for index, loan in product(range(len(spreads)), borrowed):
+        # The jackknife has already repeated a lender that saw the same tests.
+        if not (index and method == "auto" and loan.same_tests):
+            spreads[index] = uncertainty.with_loan(spreads[index], problem, z, loan)
+    estimator = Estimator(problem, z, spreads, profiled, left_out)
     for estimate in estimator.estimates():
         fit._add(estimate)
-    fit.correlations = uncertainty.correlations(problem, z, spreads[-1])
+    fit._lendable = estimator.for_borrowers()
     points = problem.points
     fit._prediction = estimator.for_prediction() | {
         "x_factor": points.x_factor,

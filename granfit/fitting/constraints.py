@@ -24,6 +24,7 @@ _FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10}
 class Constraint:
     def __init__(self, expression: str, names: Collection[str]) -> None:
         self.expression, self._allowed = expression, names
+        self.names: list[str] = []
         try:
             self.evaluate = self._build(ast.parse(expression.strip()[:501], mode="eval").body)
         except (SyntaxError, ValueError, RecursionError, OverflowError):
@@ -38,7 +39,7 @@ class Constraint:
                 number = float(literal)
                 return lambda values: number
             case ast.Name(name):
-                choose("unconstrained parameter", name, self._allowed)
+                self.names.append(choose("unconstrained parameter", name, self._allowed))
                 return lambda values: values[name]
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 function, operands = _OPERATORS[type(operator)], [left, right]

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from granfit.fitting.borrowing import Lendable
 from granfit.fitting.finish import on_bound
-from granfit.fitting.problem import Problem
+from granfit.fitting.holdout import LeftOut
+from granfit.fitting.problem import Problem, Sample
 from granfit.fitting.result import Estimate
-from granfit.fitting.uncertainty import Spread
+from granfit.fitting.uncertainty import Spread, held_throughout, jackknife
 from granfit.modeling.terms import Array, arguments_of, call_with
 
 # An interval is usefully narrow if its ends are within this ratio: ±50 % on a linear scale.
@@ -19,13 +21,25 @@ WIDEST_RATIO = 3.0
 
 
 class Estimator:
-    """Holds the law's arguments at the optimum (row 0) and at every position of the spreads."""
+    """Holds the law's arguments at the optimum (row 0), at the spreads' positions, and at the refits."""
 
-    def __init__(self, problem: Problem, z: Array, spreads: list[Spread], profiled: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        z: Array,
+        spreads: list[Spread],
+        profiled: dict[str, Any],
+        left_out: LeftOut | None,
+    ) -> None:
         self.problem, self.spreads, self.profiled = problem, spreads, profiled
         count = len(problem.points.test_ids)
-        stack = np.vstack([z, *(spread.positions for spread in spreads)])
-        self.values = problem.values(stack)
+        self.first_refit = 1 + sum(len(spread.weights) for spread in spreads)
+        everywhere = [*spreads, jackknife(left_out)] if left_out else spreads
+        stack = np.vstack([z, *(spread.positions for spread in everywhere)])
+        held = {n: np.append(problem.held[n], v) for n, v in held_throughout(problem, everywhere).items()}
+        self.values, self.borrowed = problem.values(stack, Sample(held=held)), bool(held)
+        # For each shared value that is uncertain: whether it is taken in logarithms, and all its rows.
+        self.uncertain: dict[str, tuple[bool, Array]] = {}
         self.shape = (len(stack), count)
         self.on_bound = dict(zip(problem.shared, on_bound(problem, z), strict=False))
         self.per_test = set(filter(problem.law.is_per_test, problem.law.parameters))
@@ -41,13 +55,8 @@ class Estimator:
     def estimates(self) -> Iterator[Estimate]:
         problem, law = self.problem, self.problem.law
         for name, parameter in law.parameters.items():
-            role = (
-                "fixed"
-                if name in problem.held
-                else "constrained"
-                if name in problem.constraints
-                else "fitted"
-            )
+            free = "constrained" if name in problem.constraints else "fitted"
+            role = free if problem.fitted_behind(name) else "fixed"
             yield from self._rows(name, role, self.values[name], [name], parameter.log)
         for name in law.inputs:
             yield from self._rows(name, "input", self.values[name], [name], False)
@@ -56,14 +65,19 @@ class Estimator:
             for fact in (need for need in needs if need not in self.values):
                 known = problem.points.fact(fact)
                 self._add_fact(fact, np.full(len(problem.points), np.nan) if known is None else known)
-            value = call_with(derived.function, self.values)
-            yield from self._rows(name, "derived", value, list(needs), bool(np.all(value > 0)))
+            value = np.broadcast_to(call_with(derived.function, self.values), self.shape)
+            yield from self._rows(
+                name, "derived", value, list(needs), bool(np.all(value[: self.first_refit] > 0))
+            )
 
     def _rows(self, name: str, role: str, values: Array, needs: list[str], log: bool) -> Iterator[Estimate]:
         problem = self.problem
         tests = problem.points.test_ids if self.per_test.intersection(needs) else [None]
         table = np.broadcast_to(values, self.shape)[:, : len(tests)]
-        varying = [need for need in needs if need in (*problem.names, *problem.constraints, *problem.loosest)]
+        varying = [one for need in needs for one in problem.fitted_behind(need)]
+        varying += [need for need in needs if varying and need in problem.constraints]
+        if tests == [None] and np.ptp(table) != 0:
+            self.uncertain[name] = (log, table[:, 0])
         uncertain = bool(varying) and role != "input"
         stderr, half_width = self._scatter(np.log(table) if log else table) if uncertain else (None, None)
         unit = problem.law.terms[name].unit
@@ -77,7 +91,10 @@ class Estimator:
             half = float(half_width[column])
             factor = exp(min(half, 600))
             low, high = (value / factor, value * factor) if log else (value - half, value + half)
-            low, high = self.profiled.get(name, (low, high))
+            if name in self.profiled:
+                # A profile takes borrowed values as exact, so there it may only widen the interval.
+                candidates = (*self.profiled[name], *(low, high) * self.borrowed)
+                low, high = min(candidates), max(candidates)
             lower, upper = problem.bounds.get(name, (0 if log else -inf, inf))
             doubt = self._doubt(varying, low, high, not lower < low <= high < upper)
             error = (
@@ -88,13 +105,16 @@ class Estimator:
             ends = [float(end) if abs(end) < 1e100 else None for end in (max(low, lower), min(high, upper))]
             yield Estimate(name, test_id, role, value, unit, error, ends[0], ends[1], doubt is None, doubt)
 
+    def _changes(self, table: Array) -> Iterator[tuple[Spread, Array]]:
+        row = 1
+        for spread in self.spreads:
+            yield spread, (table[row : row + len(spread.weights)] - table[0]) * spread.weights[:, None]
+            row += len(spread.weights)
+
     def _scatter(self, table: Array) -> tuple[Array, Array]:
         """The standard error and 95 % half-width of each column, by whichever spread is wider."""
         stderr = half_width = np.zeros(table.shape[1])
-        row = 1
-        for spread in self.spreads:
-            changes = (table[row : row + len(spread.weights)] - table[0]) * spread.weights[:, None]
-            row += len(spread.weights)
+        for spread, changes in self._changes(table):
             error = np.fmin(np.sqrt(np.square(changes).sum(axis=0)), inf)
             stderr = np.where(error * spread.t > half_width, error, stderr)
             half_width = np.maximum(error * spread.t, half_width)
@@ -114,6 +134,20 @@ class Estimator:
             return "its interval is too wide"
         return None
 
+    def for_borrowers(self) -> Lendable:
+        """Call it after `estimates`."""
+        changes = {
+            name: [s.t * c[:, 0] for s, c in self._changes((np.log(rows) if log else rows)[:, None])]
+            for name, (log, rows) in self.uncertain.items()
+        }
+        rows_of_tests = zip(
+            self.problem.points.test_ids, range(self.first_refit, self.shape[0]), strict=False
+        )
+        refits = {
+            test: {n: rows[row] for n, (_, rows) in self.uncertain.items()} for test, row in rows_of_tests
+        }
+        return Lendable(changes, {name: log for name, (log, _) in self.uncertain.items()}, refits or None)
+
     def for_prediction(self) -> dict[str, Any]:
         """The shared arguments at each position, from which a prediction can build its own interval."""
         shared = [
@@ -121,7 +155,8 @@ class Estimator:
         ]
         return {
             "values": {
-                name: np.broadcast_to(self.values[name], self.shape)[:, 0].tolist() for name in shared
+                name: np.broadcast_to(self.values[name], self.shape)[: self.first_refit, 0].tolist()
+                for name in shared
             },
             "weights": [(spread.weights * spread.t).tolist() for spread in self.spreads],
         }

@@ -6,7 +6,7 @@ Every method takes a stack of positions, one to a row.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -32,9 +32,11 @@ class Sample(NamedTuple):
     tests: Array = None  # which tests the calibration may look at
     weight: Array = None  # a factor on each residual
     shift: Array = None  # added to each observation
+    held: Mapping[str, Array] | None = None  # other values of held parameters
 
     def rows(self, index: Array) -> Sample:
-        return Sample(*(None if part is None else part[index] for part in self))
+        arrays = (None if part is None else part[index] for part in self[:3])
+        return Sample(*arrays)._replace(held=self.held and {n: v[index] for n, v in self.held.items()})
 
 
 WHOLE = Sample()
@@ -108,24 +110,30 @@ class Problem:
             raise Skip("Relative weights cannot divide by a reading of zero. Use other weights.")
         return np.sqrt(share[points.test] / share[points.test].mean()) / np.abs(points.observed)
 
+    def fitted_behind(self, name: str) -> list[str]:
+        """The fitted parameters, or the input that follows one, on which an argument depends."""
+        behind = self.constraints[name].names if name in self.constraints else [name]
+        return [one for one in behind if one in self.names or one in self.loosest]
+
     def position(self, natural: Array) -> Array:
         return np.log(natural, out=np.array(natural, dtype=float), where=self.log)
 
     def natural(self, z: Array) -> Array:
         return np.exp(z, out=np.array(z, dtype=float), where=self.log)
 
-    def values(self, z: Array, tests: Array = None) -> dict[str, Array]:
+    def values(self, z: Array, sample: Sample = WHOLE) -> dict[str, Array]:
         """The law's arguments: a column for each shared one, and a column a test for e0."""
         natural = self.natural(z)
         values = {
             name: natural[:, column : column + 1] for column, name in enumerate(self.shared)
         } | self.held
+        values |= {name: column[:, None] for name, column in (sample.held or {}).items()}
         if self.fits_e0:
             values["e0"] = natural[:, len(self.shared) :]
         for name, constraint in self.constraints.items():
             value, (lower, upper) = constraint.evaluate(values), self.bounds[name]
             values[name] = np.where((value >= lower) & (value <= upper), value, np.nan)
-        return self.with_inputs(values, tests)
+        return self.with_inputs(values, sample.tests)
 
     def with_inputs(self, values: dict[str, Array], tests: Array = None) -> dict[str, Array]:
         values = values | self.inputs
@@ -141,7 +149,7 @@ class Problem:
         return self.law.predict(self._x, values, points.test, points.quantity)
 
     def residuals(self, z: Array, sample: Sample = WHOLE) -> Array:
-        values = self.values(z, sample.tests)
+        values = self.values(z, sample)
         residuals = self.misfit(self.predict(values), sample)
         if self.law.admissible:
             if self.fits_e0 and sample.tests is not None:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import html
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from granfit.modeling.law import Law
+
+if TYPE_CHECKING:
+    from granfit.fitting.borrowing import Lendable
 
 FLAGS = {
     "k0_assumed": "Neither K0 nor φc is known, so K0 = 0.5 was assumed for the mean stress.",
@@ -73,9 +76,10 @@ class Fit:
     _prediction: dict[str, Any] = field(default_factory=dict)
     # A law cannot travel between processes, so it is attached again where the fit is used.
     _law: Law | None = None
+    _lendable: Lendable | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_law": None}
+        return vars(self) | {"_law": None, "_lendable": None}
 
     def _add(self, estimate: Estimate) -> None:
         own = estimate.test_id and len(set(self._points["test_id"])) > 1

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -22,30 +23,41 @@ def search(problem: Problem) -> Array:
     """The best position, by the procedure that the settings ask for."""
     z = plain_start(problem)
     if problem.settings.procedure == "joint":
-        return _best_of_many(problem, z, WHOLE, np.ones(len(z), dtype=bool))
+        best = _best_of_many(problem, z, WHOLE, np.ones(len(z), dtype=bool))
+        return best if problem.settings.loss == "linear" else _or_from_least_squares(problem, best)
     everything = np.ones((1, len(problem.points.test_ids)))
     for sample, free in _stages(problem, everything):
         z = _best_of_many(problem, z, sample, free[0])
     return anchor(problem, z[None], sample.tests)[0]
 
 
-def refit(problem: Problem, z: Array, counts: Array, shift: Array = None) -> Array:
+def _or_from_least_squares(problem: Problem, best: Array) -> Array:
+    """A robust loss has minima of its own in each e0, which starts at the first readings can miss."""
+    plain = copy(problem)
+    plain.settings = problem.settings.model_copy(update={"loss": "linear"})
+    z, cost = refine(problem, np.array([best, search(plain)]))
+    return z[cost.argmin()]
+
+
+def refit(
+    problem: Problem, z: Array, counts: Array, shift: Array = None, held: Mapping[str, Array] | None = None
+) -> Array:
     """Repeat the calibration from its optimum, on each row's count of every test. NaN where it fails."""
     stack = np.tile(z, (len(counts), 1))
     for sample, free in _stages(problem, counts):
-        stack, cost = refine(problem, stack, sample._replace(shift=shift), free)
+        stack, cost = refine(problem, stack, sample._replace(shift=shift, held=held), free)
         stack[~np.isfinite(cost)] = np.nan
     return stack
 
 
-def anchor(problem: Problem, z: Array, seen: Array) -> Array:
+def anchor(problem: Problem, z: Array, seen: Array, held: Mapping[str, Array] | None = None) -> Array:
     """Give each test that was not seen the e0 that puts its curve through its first reading."""
     if not problem.fits_e0 or seen.all():
         return z
     weight = np.zeros((len(z), len(problem.points)))
     weight[:, problem.points.first] = ~seen
     free = np.hstack([np.zeros((len(z), len(problem.shared)), dtype=bool), ~seen])
-    return refine(problem, z, Sample(seen, weight), free)[0]
+    return refine(problem, z, Sample(seen, weight, held=held), free)[0]
 
 
 def _stages(problem: Problem, counts: Array) -> Iterator[tuple[Sample, Array]]:

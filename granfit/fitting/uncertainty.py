@@ -7,13 +7,16 @@ values and predictions all get their intervals the same way.
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from granfit.fitting.holdout import LEAST_TESTS
-from granfit.fitting.problem import Problem
+from granfit.fitting.borrowing import Loan
+from granfit.fitting.holdout import LEAST_TESTS, LeftOut
+from granfit.fitting.problem import Problem, Sample
 from granfit.fitting.search import refit
 from granfit.fitting.solver import refine
 from granfit.fitting.statistics import RESOLUTION, effective_share
@@ -27,6 +30,10 @@ class Spread(NamedTuple):
     positions: Array
     weights: Array
     t: float  # Student's factor from a standard error to a 95 % half-width
+    held: Mapping[str, Array] = MappingProxyType({})  # borrowed values, where they move too
+
+    def held_at(self, name: str, otherwise: float) -> Array:
+        return self.held.get(name, np.full(len(self.weights), otherwise))
 
 
 class Linearized(NamedTuple):
@@ -55,9 +62,33 @@ def linearize(problem: Problem, z: Array) -> Linearized:
     return Linearized(spread, variance, np.linalg.norm(directions * deviations[:, None], axis=0))
 
 
-def jackknife(refits: Array) -> Spread:
-    count = len(refits)
-    return Spread(refits, np.full(count, np.sqrt(1 - 1 / count)), _student(count - 1))
+def jackknife(left_out: LeftOut) -> Spread:
+    count = len(left_out.refits)
+    return Spread(left_out.refits, np.full(count, np.sqrt(1 - 1 / count)), _student(count - 1), left_out.held)
+
+
+def with_loan(spread: Spread, problem: Problem, z: Array, loan: Loan) -> Spread:
+    """Add how the optimum follows the borrowed values across their own uncertainty, to first order."""
+    changes = loan.changes()
+    relative = np.array([change / (abs(problem.held[name]) + 0.01) for name, change in changes.items()])
+    shrink = problem.law.derivative_step * 10 / (np.abs(relative).max(axis=0) + 1e-30)
+    held = {name: problem.held[name] + change * shrink for name, change in changes.items()}
+    (misfit,), (jacobian,) = problem.linearize(z[None])
+    moved = problem.residuals(np.tile(z, (len(shrink), 1)), Sample(held=held)) - misfit
+    positions = z - moved @ np.linalg.pinv(jacobian, rcond=1e-9)
+    added = Spread(positions, 1 / (shrink * spread.t), spread.t, held)
+    return Spread(
+        np.vstack([spread.positions, added.positions]),
+        np.append(spread.weights, added.weights),
+        spread.t,
+        held_throughout(problem, [spread, added]),
+    )
+
+
+def held_throughout(problem: Problem, spreads: Sequence[Spread]) -> dict[str, Array]:
+    """Each borrowed value at every position of the spreads, one after another."""
+    names = dict.fromkeys(name for spread in spreads for name in spread.held)
+    return {n: np.concatenate([spread.held_at(n, problem.held[n]) for spread in spreads]) for n in names}
 
 
 def bootstrap(problem: Problem, z: Array, linear: Linearized) -> Spread:

@@ -83,4 +83,4 @@ def describe_failure(error: BaseException, path: str) -> str:
     line = error.lineno if isinstance(error, SyntaxError) else lines[-1] if lines else None
     kind = "" if isinstance(error, GranfitError) else f"{type(error).__name__}: "
     message = " ".join(str(error).split())[:400].rstrip(".")
-    return f"{path}{f', line {line}' if line else ''}: {kind}{message}."
+    return f"{path}{f', line {line}' if line else ''}: {kind}{message}" + "." * (message[-1:] != "?")

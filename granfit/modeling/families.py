@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, Protocol
 
-from granfit._errors import choose
+from granfit._errors import GranfitError, choose
 from granfit.modeling.law import Law
 from granfit.modeling.terms import Array, Derived, Input, Parameter
 
@@ -29,6 +29,9 @@ def family(family_name: str, kind: type[Law] = Law, **defaults: Any) -> Declare:
         given = defaults | declared
         terms = {key: term for key, term in given.items() if isinstance(term, Parameter | Input | Derived)}
         known = options_of(kind)
+        for key in given.keys() - {*terms, *known}:
+            if isinstance(given[key], tuple | list) and all(isinstance(v, float | int) for v in given[key]):
+                raise GranfitError(f"Declare {key} with its bounds, as {key}=Parameter(lower, upper).")
         options = {choose("option", key, known): value for key, value in given.items() if key not in terms}
 
         def register(function: Callable[..., Array]) -> Law:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -40,8 +41,9 @@ SELECT s.material, v.* FROM soils s JOIN (
         NULL AS ci_low, NULL AS ci_high, evidence AS trusted, NULL AS dataset_id
     FROM published_parameters WHERE model = $model AND value IS NOT NULL
     UNION ALL
-    SELECT p.soil_id, p.provenance, d.source, p.test_type, f.test_id, name, value, NULL, ci_low, ci_high,
-        determined, p.dataset_id
+    SELECT p.soil_id, p.provenance, d.source,
+        p.test_type || CASE WHEN d.loading = 'dynamic' THEN ', dynamic' ELSE '' END,
+        f.test_id, name, value, NULL, ci_low, ci_high, determined, p.dataset_id
     FROM parameters p JOIN fits f USING (fit_id) JOIN datasets d ON d.dataset_id = p.dataset_id
     WHERE p.model = $model AND p.study = $study AND NOT contains(f.flags, 'own_reconstruction')
     QUALIFY p.scope = min(p.scope) OVER (PARTITION BY p.dataset_id)
@@ -80,10 +82,12 @@ def parameter_table(
         *(f"{n} ({unit})" if unit else n for n, unit in units.items()),
         "Source",
     ]
+    # Rows that would otherwise read the same are told apart by their dataset's or soil's id.
+    alike = Counter(key[:5] for key in sets)
     rows = [
         [
-            ", ".join(filter(None, key[:2])),
-            key[2] or "",
+            ", ".join(filter(None, [*key[:2], (key[6] or key[5]) * (alike[key[:5]] > 1)])),
+            (key[2] or "").replace("_", " "),
             key[3],
             *(_cell(own.get(n)) for n in units),
             f"[{sources.index(key[4]) + 1}]",
@@ -103,12 +107,15 @@ def _cell(row: dict[str, Any] | None) -> str:
     if not row["trusted"]:
         return f"{text} †"
     if row["ci_low"] is not None and row["ci_high"] is not None:
-        return f"{text} ({_rounded(row['ci_low'])} to {_rounded(row['ci_high'])})"
+        low, high = row["ci_low"], row["ci_high"]
+        digits = next((n for n in range(3, 6) if _rounded(low, n) != _rounded(high, n)), 6)
+        text = text if row["origin"] == "published" else _rounded(row["value"], digits)
+        return f"{text} ({_rounded(low, digits)} to {_rounded(high, digits)})"
     return f"{text} ± {row['plus_minus']:g}" if row["plus_minus"] else text
 
 
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+def _rounded(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def _lines(rows: list[list[str]], escape: Callable[[str], str], start: str, gap: str, end: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from granfit._errors import GranfitError
 from granfit.data.dataset import Dataset
@@ -21,7 +21,12 @@ def require_type(dataset: Dataset, test_types: Sequence[str], figure: str) -> No
 
 
 def as_list(fits: Fits) -> list[Fit]:
-    return [fits] if isinstance(fits, Fit) else list(fits)
+    several = list(fits) if isinstance(fits, Iterable) else [fits]
+    if not all(isinstance(fit, Fit) for fit in several):
+        raise GranfitError(
+            "A figure takes fits, from granfit.fit or Workspace.stored_fit, not models' names."
+        )
+    return several
 
 
 def fitted_curve(fit: Fit, test: str, x: Array) -> tuple[Array, Array]:
