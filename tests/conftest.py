@@ -9,6 +9,7 @@ from support import ROOT
 
 import granfit
 from granfit.cli import main
+from granfit.engine import runner
 
 settings.register_profile(
     "seeded",
@@ -38,6 +39,12 @@ def cli(capsys):
         return Result(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def one_worker(monkeypatch):
+    """A worker takes longer to start than most tests' fits do. The shared workspaces use every core."""
+    monkeypatch.setattr(runner, "usable_cores", lambda: 1)
 
 
 @pytest.fixture
