@@ -100,10 +100,10 @@ def test_alpha_against_angularity_in_sql(corpus):
 
 def test_misprints_keep_what_was_printed(corpus):
     rows = corpus.sql("FROM published_parameters").set_index(["soil_id", "name"]).sort_index()
-    toyoura = rows.loc[("zeng-toyoura-sand-miura", "sigma_s")].iloc[0]
+    toyoura = rows.loc[[("zeng-toyoura-sand-miura", "sigma_s")]].iloc[0]
     assert (toyoura["printed"], toyoura["value"], "Eq. 4" in toyoura["note"]) == ("19.3 MPa", 29_100, True)
-    assert rows.loc[("vallejos-toyoura", "A_ur")].iloc[0]["value"] == pytest.approx(1000, rel=0.03)
-    assert rows.loc[("vallejos-toyoura", "b")].iloc[0][["plus_minus", "max_stress_kpa"]].tolist() == [
+    assert rows.loc[[("vallejos-toyoura", "A_ur")]].iloc[0]["value"] == pytest.approx(1000, rel=0.03)
+    assert rows.loc[[("vallejos-toyoura", "b")]].iloc[0][["plus_minus", "max_stress_kpa"]].tolist() == [
         0.031,
         4000,
     ]
