@@ -33,7 +33,8 @@ def measure(label: str, folder: Path, *arguments: str) -> None:
         time.sleep(0.01)
     if process.returncode:
         sys.exit(f"{label}: granfit ended with status {process.returncode}.")
-    print(f"{label:<42}{time.perf_counter() - began:7.1f} s{peak / 1e6:7.0f} MB", flush=True)
+    used = f"{peak / 1e6:7.0f} MB" if peak else "   too brief to sample"
+    print(f"{label:<42}{time.perf_counter() - began:7.1f} s{used}", flush=True)
 
 
 def multiply_corpus(folder: Path, times: int) -> None:
