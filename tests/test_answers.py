@@ -176,6 +176,9 @@ def test_a_value_that_is_set_is_disclosed_and_ends_the_interval(workspace):
 
 def test_a_simulation_outside_its_fit_is_an_extrapolation(corpus):
     with pytest.warns(GranfitWarning) as caught:
-        corpus.simulate("tong_sheng", dataset="tong-cambria-sand-drained", p0=500, e0=0.52, to=0.05)
+        corpus.simulate(
+            "tong_sheng", dataset="tong-cambria-sand-drained", p0=500, e0=0.52, to=0.05, undrained=True
+        )
     said = " ".join(str(one.message) for one in caught)
     assert "outside the calibrated stresses" in said and "outside the calibrated densities" in said
+    assert "fitted to drained tests alone" in said

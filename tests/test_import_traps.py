@@ -89,6 +89,8 @@ def test_two_specimens_with_only_a_blank_row_between(read, folder):
     rows = "".join(f"{stress},{e:.4f}\n" for stress, e in zip(STRESS, VOID_RATIO, strict=True))
     (folder / "a.csv").write_text(f"Stress (kPa),Void ratio\n{rows}\n{rows}")
     assert "row 8: after a gap" in " ".join(read("a.csv").warnings)
+    (folder / "a.csv").write_text(f"Stress (kPa),Void ratio\n{rows}600,9\n10,0.72\n")
+    assert read("a.csv", exclude=[{"rows": "7", "reason": "A bad reading."}]).warnings == ()
 
 
 def test_triaxial_stresses_of_another_convention(read):

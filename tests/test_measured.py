@@ -18,6 +18,10 @@ def test_nothing_fails(measured):
     )
 
 
+def test_the_public_data_raise_no_false_alarm(measured):
+    assert measured.check()["message"].tolist() == []
+
+
 def test_mason_sand(measured):
     ecc = measured.stored_fit("ecc", "mason-sand-dynamic")
     assert (ecc.values["lam"], ecc.values["eta"]) == pytest.approx((0.52, 0.25), abs=0.02)

@@ -40,6 +40,11 @@ def simulate(
         raise GranfitError(f"{clash[0]} follows from --p0, --e0 and --undrained, and cannot be --set.")
     found.require(*law.inputs)
     found.warn_outside(np.array([p0]))
+    if found.best().get("undrained", undrained) != undrained:
+        warn(
+            f"These parameters were fitted to {'drained' if undrained else 'undrained'} tests alone, so this "
+            "path may be far from the soil's. Check it against a test of the same kind."
+        )
     values = found.best() | {"p0": p0, "undrained": float(undrained)}
     state = values | {"stress": p0, "e0": e0}
     values["e_start"] = call_with(law.isotropic_line, state) if law.isotropic_line else e0

@@ -13,7 +13,7 @@ from granfit.data.rows import describe_rows
 from granfit.importers.cards import Card, Reading
 from granfit.importers.headings import words
 from granfit.importers.quantities import Array, Quantities
-from granfit.importers.table import RawTest, Remarks
+from granfit.importers.table import RawTest, Remarks, within
 from granfit.importers.units import read_unit
 
 
@@ -86,15 +86,7 @@ class Converter(Quantities):
 
     def _compression(self) -> dict[str, Array]:
         stress = self._stress("stress")
-        restarts = (
-            (np.diff(self.raw.rows) > 1) & (stress[1:] <= 2 * stress[0]) & (stress[:-1] > 10 * stress[1:])
-        )
-        if restarts.any() and not self.reading.sort:
-            self.remarks.warnings.append(
-                f"Test {self.raw.name}, {describe_rows(self.raw.rows[1:][restarts])}: after a gap, "
-                "the stress starts again. It was read as unloading; if it is another specimen, "
-                "add a column of test names."
-            )
+        self._check_restart(stress)
         if self._has_state():
             void_ratio = self._state()
             self._cross_check(void_ratio)
@@ -105,6 +97,20 @@ class Converter(Quantities):
         self._check_zero(quantity, strain, 0 if stress.min() <= 0 else 0.5 * np.ptp(strain))
         e0 = self._e0()
         return {"stress_kpa": stress, "void_ratio": e0 - (1 + e0) * strain}
+
+    def _check_restart(self, stress: Array) -> None:
+        rows = self.raw.rows[1:]
+        restarts = (
+            (np.diff(self.raw.rows) > 1) & (stress[1:] <= 2 * stress[0]) & (stress[:-1] > 10 * stress[1:])
+        )
+        for exclusion in self.card.exclude:
+            if exclusion.test in (None, self.raw.name):
+                restarts &= ~within(rows - 1, exclusion.rows)
+        if restarts.any() and not self.reading.sort:
+            self.remarks.warnings.append(
+                f"Test {self.raw.name}, {describe_rows(rows[restarts])}: after a gap, the stress starts "
+                "again. It was read as unloading; if it is another specimen, add a column of test names."
+            )
 
     def _check_zero(self, quantity: str, strain: Array, allowed: float) -> None:
         if (least := np.abs(strain).min()) > max(allowed, 0.005):

@@ -48,7 +48,7 @@ class RawTest:
     peaks: dict[str, float]
 
 
-def _within(rows: NDArray[np.int64], spans: str) -> Mask:
+def within(rows: NDArray[np.int64], spans: str) -> Mask:
     return np.logical_or.reduce([(rows >= first) & (rows <= last) for first, last in row_spans(spans)])
 
 
@@ -78,7 +78,7 @@ class Table:
         grid, is_text = self.grid, self.grid.delimiter is not None
         everything = np.arange(1, len(grid.rows) + 1) if grid.numbers is None else np.array(grid.numbers)
         wanted = (
-            _within(everything, self.file.rows) if self.file.rows else np.ones(len(everything), dtype=bool)
+            within(everything, self.file.rows) if self.file.rows else np.ones(len(everything), dtype=bool)
         )
         wanted[: header.start or 0] = False
         self.cells: dict[int, list[Cell]] = {column: [] for column in columns}
@@ -177,7 +177,7 @@ class Table:
             keep = np.ones(len(self.rows), dtype=bool)
             for exclusion in exclusions:
                 if exclusion.test is None or exclusion.test in names:
-                    hit = _within(self.rows, exclusion.rows)
+                    hit = within(self.rows, exclusion.rows)
                     hit &= exclusion.test is None or labels == names.index(exclusion.test)
                     if hit.any():
                         keep &= ~hit
