@@ -1,0 +1,125 @@
+"""A dataset's curves as options of ECharts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from granfit import Dataset
+
+# Of one chart. A curve is never thinned below the second figure.
+_MOST_POINTS, _FEWEST_POINTS = 6000, 120
+# A longer curve is drawn as a line alone.
+_MOST_MARKS = 80
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b52ab")
+
+
+class _Axis(NamedTuple):
+    column: str
+    name: str
+    factor: float = 1.0
+    # It is logarithmic if the readings allow that.
+    logarithmic: bool = False
+    from_zero: bool = False
+
+
+_STRAIN = _Axis("axial_strain", "Axial strain (%)", 100, from_zero=True)
+_VOLUME = _Axis("volumetric_strain", "Volumetric strain (%), contraction +", 100, from_zero=True)
+_VOID_RATIO = _Axis("void_ratio", "Void ratio")
+_P = _Axis("p_kpa", "p′ (kPa)", from_zero=True)
+_Q = _Axis("q_kpa", "q (kPa)", from_zero=True)
+_CHARTS = {
+    "oedometer": [(_Axis("stress_kpa", "Vertical stress (kPa)", logarithmic=True), _VOID_RATIO)],
+    "isotropic": [(_Axis("stress_kpa", "Mean stress (kPa)", logarithmic=True), _VOID_RATIO)],
+    "triaxial_drained": [(_STRAIN, _Q), (_STRAIN, _VOLUME), (_P, _VOID_RATIO)],
+    "triaxial_undrained": [(_STRAIN, _Q), (_P, _Q), (_P, _VOID_RATIO)],
+    "critical_state": [(_Axis("p_kpa", "p′ (kPa)", logarithmic=True), _VOID_RATIO), (_P, _Q)],
+    "grading": [
+        (
+            _Axis("size_mm", "Size (mm)", logarithmic=True),
+            _Axis("passing", "Passing (%)", 100, from_zero=True),
+        )
+    ],
+}
+
+
+def chart_options(dataset: Dataset) -> list[dict[str, Any]]:
+    """One to three charts that suit the type of test, each with a series for every test."""
+    readings, test_type = dataset.readings, dataset.metadata.test_type
+    return [
+        _chart(readings, x, y, joined=test_type != "critical_state")
+        for x, y in _CHARTS[test_type]
+        if y.column in readings and readings[y.column].notna().any()
+    ]
+
+
+def thinned(points: NDArray[np.float64], most: int) -> NDArray[np.float64]:
+    """About `most` of the points, in their order: of each stretch, the lowest and highest in x and in y."""
+    if len(points) <= most:
+        return points
+    kept = {0, len(points) - 1}
+    for stretch in np.array_split(np.arange(len(points)), most // 4):
+        kept.update(stretch[points[stretch].argmin(axis=0)], stretch[points[stretch].argmax(axis=0)])
+    return points[sorted(kept)]
+
+
+def _chart(readings: pd.DataFrame, x: _Axis, y: _Axis, joined: bool) -> dict[str, Any]:
+    readings = readings.dropna(subset=[x.column, y.column])
+    positive = readings[x.column] > 0
+    logarithmic = x.logarithmic and bool(positive.any())
+    left_out = int((~positive).sum()) if logarithmic else 0
+    drawn = readings[positive] if logarithmic else readings
+    tests = drawn.groupby("test_id", sort=False)
+    most = max(_MOST_POINTS // max(tests.ngroups, 1), _FEWEST_POINTS)
+    series = [
+        _series(
+            str(name),
+            thinned(test[[x.column, y.column]].to_numpy(float) * (x.factor, y.factor), most),
+            joined,
+        )
+        for name, test in tests
+    ]
+    remark = f"Not drawn: {left_out} reading{'s' * (left_out > 1)} at zero" if left_out else ""
+    return {
+        "animation": False,
+        "color": list(_COLOURS),
+        "grid": {"left": 56, "right": 18, "top": 30, "bottom": 42},
+        "title": {"text": remark, "right": 4, "bottom": 0, "textStyle": {"fontSize": 10, "fontWeight": 400}},
+        "legend": {"type": "scroll", "top": 0, "itemWidth": 14, "itemHeight": 8},
+        # Drawn on the canvas, so that a test's name is never taken for HTML.
+        "tooltip": {"trigger": "item", "renderMode": "richText", "confine": True},
+        "xAxis": _axis(x, logarithmic) | {"nameGap": 24},
+        "yAxis": _axis(y, False) | {"nameGap": 42},
+        "series": series,
+    }
+
+
+def _axis(axis: _Axis, logarithmic: bool) -> dict[str, Any]:
+    return {
+        "type": "log" if logarithmic else "value",
+        "name": axis.name,
+        "nameLocation": "middle",
+        "scale": not axis.from_zero,
+        "splitNumber": 4,
+        "axisLine": {"onZero": False},
+        "axisLabel": {"hideOverlap": True},
+        "minorSplitLine": {"show": logarithmic},
+    }
+
+
+def _series(name: str, points: NDArray[np.float64], joined: bool) -> dict[str, Any]:
+    marked = len(points) <= _MOST_MARKS or not joined
+    return {
+        "name": name,
+        "type": "line" if joined else "scatter",
+        "data": [[float(f"{value:.6g}") for value in point] for point in points.tolist()],
+        "symbol": "circle",
+        "symbolSize": 5 if joined else 8,
+        "showSymbol": marked,
+        "lineStyle": {"width": 1.5},
+    }
