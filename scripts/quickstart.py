@@ -76,7 +76,7 @@ def main() -> int:
         parser.error("--mirror says where to fetch from. Give --fetch too.")
     # The commands run in the checkout, which need not be the current folder.
     mirror = asked.mirror if not asked.mirror or "://" in asked.mirror else str(Path(asked.mirror).resolve())
-    program = prepare() / "granfit"
+    program = prepare("app") / "granfit"
     return tour(lambda *arguments: subprocess.call([program, *arguments], cwd=ROOT), asked.fetch, mirror)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from _environment import PIP_INSTALL, call, prepare
 
-EXTRAS = "cluster,test"
+EXTRAS = "app,cluster,test"
 
 
 def try_to_install_opensees(programs: Path) -> None:

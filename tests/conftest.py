@@ -27,9 +27,9 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test is slow without saying so if it needs the laboratory files, or a shared workspace of fits."""
+    """A test is slow without saying so if it needs the laboratory files, a browser or shared fits."""
     for item in items:
-        if {"built_once", "lab_files"} & set(item.fixturenames):
+        if {"built_once", "lab_files", "browser"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
 
 
@@ -63,6 +63,22 @@ def folder(tmp_path, monkeypatch):
     """An empty folder, made the current one."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def browser():
+    """Chromium, which can reach no address but this computer's."""
+    api = pytest.importorskip("playwright.sync_api")
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        give_up = pytest.fail if os.environ.get("GRANFIT_REQUIRE_BROWSER") else pytest.skip
+        give_up("needs Chromium on the PATH")
+    quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with (
+        api.sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program, args=quiet) as running,
+    ):
+        yield running
 
 
 @pytest.fixture(scope="session")

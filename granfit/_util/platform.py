@@ -12,6 +12,7 @@ import locale
 import os
 import re
 import shlex
+import signal
 import struct
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -141,6 +142,20 @@ def without_long_path_mark(path: Path) -> str:
 def apart_from_terminal() -> dict[str, Any]:
     """Arguments of `Popen` for a child that Ctrl-C does not reach, so that its parent can save first."""
     return {"creationflags": _CREATE_NEW_PROCESS_GROUP} if WINDOWS else {"start_new_session": True}
+
+
+@contextmanager
+def interrupted_by_termination() -> Iterator[None]:
+    """Take a request to end, or the closing of the terminal, as Ctrl-C, so that the program tidies up."""
+    requests = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    heeded = [request for request in requests if signal.getsignal(request) == signal.SIG_DFL]
+    for request in heeded:
+        signal.signal(request, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for request in heeded:
+            signal.signal(request, signal.SIG_DFL)
 
 
 def usable_cores() -> int:

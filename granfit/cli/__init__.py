@@ -24,6 +24,7 @@ from granfit.cli import (
     figures,
     importing,
     running,
+    serving,
     sharing,
 )
 from granfit.cli.help_pages import CommandWithExamples
@@ -68,6 +69,7 @@ for _command in (
     answers.breakage,
     figures.plot,
     figures.report,
+    serving.app,
 ):
     app.command(cls=CommandWithExamples)(_command)
 

@@ -2,7 +2,6 @@
 
 import html
 import json
-import os
 import re
 import shutil
 from urllib.parse import unquote
@@ -232,17 +231,8 @@ def test_a_second_report_redraws_only_what_changed(reported, tmp_path):
 
 
 @pytest.fixture
-def page():
-    api = pytest.importorskip("playwright.sync_api")
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if browser is None:
-        (pytest.fail if os.environ.get("GRANFIT_REQUIRE_BROWSER") else pytest.skip)(
-            "needs Chromium on the PATH"
-        )
-    with api.sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        with playwright.chromium.launch(executable_path=browser, args=quiet) as running:
-            yield running.new_page(viewport={"width": 400, "height": 800})
+def page(browser):
+    return browser.new_page(viewport={"width": 400, "height": 800})
 
 
 @pytest.fixture

@@ -1,0 +1,33 @@
+"""The pages, by their addresses."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+
+from nicegui import ui
+
+from granfit._util.errors import GranfitError
+from granfit.app.backend import Backend
+from granfit.app.frame import Frame, mendable
+
+# A page waits its turn behind a slow download in another tab.
+_PATIENCE_S = 300
+
+
+def add_pages(backend: Backend) -> None:
+    def page(path: str, title: str) -> ui.page:
+        return ui.page(path, title=f"{title} · granfit", response_timeout=_PATIENCE_S)
+
+    async def framed(section: str, show: Callable[..., Awaitable[None]], *arguments: object) -> None:
+        try:
+            await show(Frame(backend, section), *arguments)
+        except (GranfitError, OSError) as error:
+            ui.label(mendable(error)).classes("notice error")
+
+    @page("/", "Collection")
+    async def collection() -> None:
+        await framed("Collection", _folder_only)
+
+
+async def _folder_only(frame: Frame) -> None:
+    ui.label(str(frame.backend.path))
