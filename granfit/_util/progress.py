@@ -6,14 +6,19 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+Advance = Callable[[int, int], None]
+
 
 def _is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 @contextmanager
-def progress_bar(description: str, shown: bool) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function that takes the steps done and their total."""
+def progress_bar(description: str, shown: bool | Advance) -> Iterator[Advance]:
+    """Yields a function that takes the steps done and their total. `shown` may be the caller's own."""
+    if callable(shown):
+        yield shown
+        return
     # A log file has no use for a bar, and loading the library takes a tenth of a small run.
     if not (shown and _is_watched()):
         yield lambda done, total: None

@@ -20,11 +20,12 @@ _ONE_THREAD = dict.fromkeys(
 # Imports leave no garbage, so looking for it among them only takes time.
 _PROGRAM = (
     "import gc, sys; gc.disable(); sys.path[:0] = sys.argv[1:]; "
-    "from granfit.engine.worker import serve; gc.freeze(); gc.enable(); serve()"
+    "from {module} import serve; gc.freeze(); gc.enable(); serve()"
 )
 
 
-def launch() -> Process:
+def launch(module: str = "granfit.engine.worker") -> Process:
+    """A fresh interpreter that calls the module's `serve`, with pipes for its input and output."""
     # Python itself ignores an entry that is not text, such as a Path.
     folders = [folder for folder in sys.path if isinstance(folder, str) and folder]
     # The first is usually the script's folder. Its helpers are sent with the model.
@@ -33,7 +34,7 @@ def launch() -> Process:
     try:
         return subprocess.Popen(
             # -P keeps a workspace's own files from hiding a library.
-            [sys.executable, "-P", "-c", _PROGRAM, *folders, str(PACKAGE.parent)],
+            [sys.executable, "-P", "-c", _PROGRAM.format(module=module), *folders, str(PACKAGE.parent)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # A program without a console has nowhere for a worker to print.

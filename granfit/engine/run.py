@@ -169,6 +169,8 @@ def _collect(
         for answer in answers:
             if answer:
                 record(tally.todo[answer.fit_id], answer.fit)
+            else:
+                advance(tally.computed, len(tally.todo))
             recorder.save_if_due()
 
 

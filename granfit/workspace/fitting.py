@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,7 +31,7 @@ class _Fitting(_Base):
         scheduler: str | None = None,
         force: bool = False,
         timeout_s: float | None = None,
-        progress: bool = True,
+        progress: bool | Callable[[int, int], None] = True,
         mine: bool = False,
     ) -> RunSummary:
         """Fit models to datasets, and store the results. A fit that is already stored is not repeated.
@@ -59,8 +59,10 @@ class _Fitting(_Base):
             Repeat the fits that are already stored.
         timeout_s : float, optional
             Seconds after which a fit fails. By default the study's, which is 120 unless it is set.
-        progress : bool, default True
-            Show a progress bar.
+        progress : bool or function, default True
+            Show a progress bar. A function is called in its place, with the number of fits done and their
+            total, after each fit and while waiting for one. If it raises an exception, the run stops, and
+            the finished fits are kept.
         mine : bool, default False
             Leave out all that is bundled.
 
