@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from granfit._util.errors import GranfitWarning
+from granfit.app.background_run import BackgroundRun
 from granfit.importers.options import quoted
 from granfit.workspace import Workspace
 
@@ -26,6 +27,7 @@ class Backend:
         self.path = workspace.path
         # For uploads. It is deleted when the app stops.
         self.scratch = scratch
+        self.run = BackgroundRun(workspace.path)
         self._workspace = workspace
         self._thread = ThreadPoolExecutor(1, "granfit")
         # Each open page listens here for changes that any page makes.
@@ -45,7 +47,8 @@ class Backend:
             listener()
 
     def close(self) -> None:
-        """A change that has begun is finished first."""
+        """A change that has begun is finished first, and a run stores the fits that it has."""
+        self.run.close()
         self._thread.shutdown(cancel_futures=True)
 
     def _call(self, work: Callable[[Workspace], R], said: list[str]) -> R:

@@ -23,7 +23,9 @@ from granfit.workspace import Workspace
 # A run that has not stopped by then, such as one whose model hangs while it loads, is ended by force.
 _LONGEST_STOP_S = 30
 _KEPT = "The finished fits are kept, and the next run resumes."
-_REASONS = """For the reasons: granfit sql "SELECT soil_id, model, reason FROM fits WHERE status = 'failed'\""""
+_REASONS = (
+    """For the reasons: granfit sql "SELECT soil_id, model, reason FROM fits WHERE status = 'failed'\""""
+)
 
 
 class RunState(NamedTuple):

@@ -50,7 +50,9 @@ class _RunControls:
     async def _look_for_own_data(self) -> None:
         query = "SELECT 1 FROM datasets WHERE NOT dataset_bundled LIMIT 1"
         with suppress(GranfitError):  # The page itself says why the database cannot be read.
-            self._has_own_data = await self._frame.backend.ask(lambda workspace: len(workspace.sql(query)) > 0)
+            self._has_own_data = await self._frame.backend.ask(
+                lambda workspace: len(workspace.sql(query)) > 0
+            )
 
     async def _start(self) -> None:
         backend, loop = self._frame.backend, asyncio.get_running_loop()
@@ -95,7 +97,9 @@ class _RunControls:
         if state is None or state.outcome is None:
             return
         with self._summary:
-            ui.label(state.outcome).classes("notice" if state.troubled else "notice news").props("role=status")
+            ui.label(state.outcome).classes("notice" if state.troubled else "notice news").props(
+                "role=status"
+            )
             if not state.failures:
                 return
             with ui.expansion("What failed, and why").props("dense"):
