@@ -8,8 +8,8 @@ from contextlib import suppress
 from nicegui import ui
 
 from granfit._util.errors import GranfitError
-from granfit.app.background_run import RunState
 from granfit.app.backend import command
+from granfit.app.background_run import RunState
 from granfit.app.frame import Frame
 
 _LOOK_EVERY_S = 0.3

@@ -2,10 +2,9 @@
 
 import subprocess
 import sys
-import time
 
 import pytest
-from filelock import FileLock
+from held_run import hold_runs, until, workers_have_gone
 from support import STRESS, sheng_series, value, write_model
 
 from granfit import GranfitError
@@ -13,38 +12,11 @@ from granfit.app.background_run import BackgroundRun
 
 pytestmark = pytest.mark.slow
 
-# The law holds a lock for as long as its worker lives, and waits while the file `hold` exists.
-WAITING = """import os, pathlib, sys, time, filelock
-    folder = pathlib.Path({folder!r})
-    if (folder / "hold").exists() and "granfit.engine.worker" in sys.modules:
-        lock = filelock.FileLock(folder / f"{{os.getpid()}}.worker")
-        lock.acquire()
-        while (folder / "hold").exists():
-            time.sleep(0.05)"""
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def workers_have_gone(folder):
-    for path in folder.glob("*.worker"):
-        with FileLock(path, timeout=60):
-            pass
-    return True
-
 
 @pytest.fixture
 def held(workspace):
-    """A workspace whose run cannot finish until the file `hold` is removed."""
-    workspace.add(sheng_series((0.9,), id="first"))
-    write_model(workspace.path, "waiting", before=WAITING.format(folder=str(workspace.path)))
-    (workspace.path / "hold").touch()
-    yield workspace
-    (workspace.path / "hold").unlink(missing_ok=True)
+    hold_runs(workspace)
+    return workspace
 
 
 @pytest.fixture
