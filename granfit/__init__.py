@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from granfit.engine.study import Study
     from granfit.fitting.result import Estimate, Fit
     from granfit.importers.build import Imported
+    from granfit.importers.clicks.axes import FigureAxis
+    from granfit.importers.clicks.figure import DigitizedFigure
     from granfit.importers.plan import ImportPlan, IncompleteImport
     from granfit.importers.questions import Answer, Question
     from granfit.workspace import Workspace
@@ -31,7 +33,9 @@ _HOMES = {
     "Citation": "data.citation",
     "Correlation": "analysis.correlation",
     "Dataset": "data.dataset",
+    "DigitizedFigure": "importers.clicks.figure",
     "Estimate": "fitting.result",
+    "FigureAxis": "importers.clicks.axes",
     "Fit": "fitting.result",
     "GranfitError": "_util.errors",
     "GranfitWarning": "_util.errors",
@@ -56,7 +60,9 @@ __all__ = [
     "Citation",
     "Correlation",
     "Dataset",
+    "DigitizedFigure",
     "Estimate",
+    "FigureAxis",
     "Fit",
     "GranfitError",
     "GranfitWarning",

@@ -24,7 +24,7 @@ _ORIGIN = "Where the data come from"
 _PACK = "Importing a pack"
 _STORING = "Storing and printing"
 
-_NOT_IN_A_CARD = ("files", "dry_run", "replace", "form")
+_NOT_IN_A_CARD = ("files", "dry_run", "replace", "keep_sources", "form")
 _OF_A_PACK = ("keep_mine", "take_theirs", "import_as", "with_models")
 _MOST_NOTES = 24
 # These notes are shown however much else there is to say.
@@ -37,7 +37,8 @@ def import_(
     files: Annotated[
         list[Path],
         argument(
-            "Text files, workbooks, digitizer exports, AGS4, Wang's database, one card, or one pack.", "FILE…"
+            "Text files, workbooks, digitizer exports, clicks, AGS4, Wang's database, one card, or one pack.",
+            "FILE…",
         ),
     ],
     id: Annotated[
@@ -239,6 +240,10 @@ def import_(
         bool, option("Print the readings, and write nothing.", None, "--dry-run", heading=_STORING)
     ] = False,
     replace: Annotated[bool, option(REPLACE_HELP, None, "--replace", heading=_STORING)] = False,
+    keep_sources: Annotated[
+        bool,
+        option("Copy the files into the workspace's sources/.", None, "--keep-sources", heading=_STORING),
+    ] = False,
     form: Annotated[str | None, format_option(heading=_STORING)] = None,
 ) -> None:
     """Import laboratory files as a dataset, repeat the import of a card, or take in a pack."""
@@ -259,9 +264,9 @@ def import_(
         raise GranfitError(f"{misplaced[0]} goes with a zip that `granfit pack` wrote. Leave it out.")
     if any(file.suffix.lower() == ".toml" for file in files):
         _require_card_alone(files, given)
-        imports = workspace.import_card(files[0], dry_run=dry_run, replace=replace)
+        imports = workspace.import_card(files[0], dry_run=dry_run, replace=replace, keep_sources=keep_sources)
     elif from_wang:
-        _refuse_options_for_wang(given)
+        _refuse_options_for_wang(given | ({"keep_sources": True} if keep_sources else {}))
         imports = workspace.import_files(files, dry_run=dry_run, replace=replace)
     else:
         plan = _planned(workspace, files, given, context.params)
@@ -314,7 +319,9 @@ def _planned(
     """The plan of an import, with its questions answered if there is somebody to ask."""
     from granfit.importers.intake import plan_files
 
-    beside_card = {name: typed[name] for name in ("bibtex", "bibtex_key", "dry_run", "replace")}
+    beside_card = {
+        name: typed[name] for name in ("bibtex", "bibtex_key", "dry_run", "replace", "keep_sources")
+    }
     flags = options_for(beside_card | {"format": typed["form"]})
     plan = plan_files(files, card_from(given), workspace.path, given.get("like"), flags)
     return ask_in_turn(plan) if plan.questions and can_ask() else plan

@@ -52,10 +52,11 @@ def pack(
     context: typer.Context,
     file: Annotated[Path, argument("The zip to write.", "FILE.zip")],
     soil: Annotated[Texts, option("Only what concerns these soils.", "GLOB")] = None,
+    pictures: Annotated[bool, option("Add the pictures of digitized figures.", None, "--pictures")] = False,
     form: Format = None,
 ) -> None:
     """Write one zip of your data, models and results, to send or to deposit."""
-    print_frame(opened(context).pack(file, soil=soil or ()), form)
+    print_frame(opened(context).pack(file, soil=soil or (), pictures=pictures), form)
     say(f"Wrote {file}. `granfit import` takes it in elsewhere.")
 
 

@@ -174,13 +174,14 @@ class Builder:
             raise GranfitError(" ".join(reasons[:_MOST_REASONS]) or "it has no sheets.")
         if without:
             self.remarks.warnings.append(
-                f"{file.path}: no such readings on the sheets {listed(without, 12)}. "
+                f"{Path(file.path).name}: no such readings on the sheets {listed(without, 12)}. "
                 "--sheet names the ones to read."
             )
         return tables, list(without)
 
     def _add_table(self, table: Table, name: str, prefix: str, file: SourceFile) -> None:
         self.remarks.notes += table.grid.notes
+        self.remarks.warnings += table.sheet.warnings
         self.digitized |= table.digitized
         for raw in table.tests(name, prefix, self.card.exclude, self.card.mixed_drainage):
             self._register(raw)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -237,6 +238,11 @@ class Card(Description):
     def paths(self) -> list[str]:
         """Every file that the import reads."""
         return [file.path for file in (*self.files, self.facts_file) if file]
+
+    def with_paths(self, moved: Callable[[str], str]) -> Card:
+        files = tuple(file.model_copy(update={"path": moved(file.path)}) for file in self.files)
+        facts = self.facts_file and self.facts_file.model_copy(update={"path": moved(self.facts_file.path)})
+        return self.model_copy(update={"files": files, "facts_file": facts})
 
     @classmethod
     def from_file(cls, path: Path) -> Card:

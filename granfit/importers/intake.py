@@ -17,7 +17,7 @@ from granfit.importers.edited_cards import with_angularity_renewed
 from granfit.importers.like import Precedent, precedent_of
 from granfit.importers.options import default_source
 from granfit.importers.own_words import words_of_workspace
-from granfit.importers.plan import ImportPlan, Setting, make_plan, plain_keys
+from granfit.importers.plan import KEEP_SOURCES, ImportPlan, Setting, make_plan, plain_keys
 from granfit.importers.planner import answered, with_names
 from granfit.importers.wang.database import import_wang, is_wang_source
 
@@ -57,23 +57,28 @@ def import_files(
     dry_run: bool,
     replace: bool,
     like: str | None = None,
+    keep_sources: bool = False,
 ) -> list[Imported]:
     paths = [Path(file) for file in files]
     if paths and all(map(is_wang_source, paths)):
-        if given := [*fields, *(["like"] if like else [])]:
+        if given := [*fields, *["like"] * bool(like), *["keep_sources"] * keep_sources]:
             raise GranfitError(
                 f"Wang's database says all that an import needs. Leave out {listed(given, 9)}."
             )
         return import_wang(paths, workspace, dry_run, replace)
-    flags = ["--dry-run"] * dry_run + ["--replace"] * replace
+    flags = ["--dry-run"] * dry_run + ["--replace"] * replace + [KEEP_SOURCES] * keep_sources
     return plan_files(files, fields, workspace, like, flags).store(replace=replace, dry_run=dry_run)
 
 
-def import_card(path: Path, workspace: Path, dry_run: bool, replace: bool) -> list[Imported]:
+def import_card(
+    path: Path, workspace: Path, dry_run: bool, replace: bool, keep_sources: bool = False
+) -> list[Imported]:
     if declares_critical_states(path):
         return [import_critical_states(path, workspace, dry_run, replace)]
     written = Card.from_file(path)
     card = with_angularity_renewed(written, scan_datasets(workspace))
     sources = Sources(lambda file: path.parent / file.path, repeats_card=True)
     setting = Setting(workspace, path.parent, sources, path, renewed=card != written)
-    return make_plan(plain_keys(card), setting).store(replace=replace, dry_run=dry_run)
+    return make_plan(plain_keys(card), setting).store(
+        replace=replace, dry_run=dry_run, keep_sources=keep_sources
+    )

@@ -19,6 +19,7 @@ from granfit.importers import saving
 from granfit.importers.ags.datasets import holds_only_failures
 from granfit.importers.build import Imported, Sources
 from granfit.importers.cards import Card, row_spans
+from granfit.importers.kept_sources import read_to_keep
 from granfit.importers.like import Precedent
 from granfit.importers.options import command_for
 from granfit.importers.plan_tables import PlannedTable, planned_table
@@ -27,6 +28,7 @@ from granfit.importers.questions import Answer, Question, in_a_card, is_about_na
 from granfit.importers.tables.layout import for_test_type
 from granfit.importers.units import DIMENSIONS, units_of
 
+KEEP_SOURCES = "--keep-sources"
 _NAMED_ROWS = re.compile(r"\b[Rr]ows? (\d{1,9}(?:-\d{1,9})?(?:(?:, | and )\d{1,9}(?:-\d{1,9})?\b(?! more))*)")
 
 
@@ -159,7 +161,9 @@ class ImportPlan:
         named = (found.replace(" and ", ",") for found in _NAMED_ROWS.findall(warning))
         return [range(first, int(last) + 1) for spans in named for first, last in row_spans(spans)]
 
-    def store(self, *, replace: bool = False, dry_run: bool = False) -> list[Imported]:
+    def store(
+        self, *, replace: bool = False, dry_run: bool = False, keep_sources: bool = False
+    ) -> list[Imported]:
         """Store the datasets and their cards.
 
         Parameters
@@ -168,6 +172,9 @@ class ImportPlan:
             Overwrite your own dataset of the same id.
         dry_run : bool, default False
             Give the datasets and their warnings, but store nothing.
+        keep_sources : bool, default False
+            Copy the files into the workspace's `sources/`, and let the cards name the copies. A plan that
+            was made with `keep_sources` does so in any case.
 
         Returns
         -------
@@ -185,10 +192,12 @@ class ImportPlan:
             error.plan = self
             raise error
         if not dry_run:
+            paths = Card(**self.card).paths() if keep_sources or KEEP_SOURCES in setting.flags else []
+            to_keep = {stated: read_to_keep(setting.base / stated) for stated in paths}
             setting.sources.require_unchanged()
-            card_path = None if setting.renewed else setting.card_path
+            card_path = None if setting.renewed or to_keep else setting.card_path
             index = scan_datasets(setting.workspace)
-            saving.store(built.imports, setting.base, card_path, setting.workspace, index, replace)
+            saving.store(built.imports, setting.base, card_path, setting.workspace, index, replace, to_keep)
         for imported in built.imports:
             for warning in _warnings_of(imported):
                 warn(f"{imported.dataset.id}: {warning}")

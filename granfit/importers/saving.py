@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,6 +29,7 @@ from granfit.importers.consequences import (
     warn_of_lost_corrections,
     warn_of_other_sources,
 )
+from granfit.importers.kept_sources import keep
 
 
 class FileHashes:
@@ -121,14 +122,19 @@ def store(
     workspace: Path,
     index: DatasetIndex,
     replace: bool,
+    to_keep: Mapping[str, Mapping[str, bytes]] | None = None,
 ) -> None:
-    """`base` is the folder that the cards' paths start from, and `card_path` the card that was imported."""
+    """`base` is the folder that the cards' paths start from, and `card_path` the card that was imported.
+
+    `to_keep` has the files to copy into `sources/`, for each path that the cards state.
+    """
     taken: set[str] = set()
     hashes = FileHashes()
     # A taken id is refused before even the lock's folder is made, and is looked for again under the lock.
     for imported in imports:
         destination(imported.dataset.id, workspace, index, replace)
     with changing(workspace, f"import {listed(imported.dataset.id for imported in imports)}") as change:
+        copies = {stated: keep(change, files) for stated, files in (to_keep or {}).items()}
         for imported in imports:
             dataset = imported.dataset
             path = destination(dataset.id, workspace, index, replace)
@@ -141,7 +147,7 @@ def store(
             origins = file_origins(own_card, base, hashes) if own_card else []
             if own_card and (card := _card_destination(path, card_path, replace)):
                 warn_of_lost_corrections(card, own_card)
-                change.write(card, _relocated(own_card, base, card.parent).to_toml())
+                change.write(card, _relocated(own_card, base, card.parent, copies).to_toml())
                 origins.append(card_origin(own_card))
             elif own_card and card_path:
                 origins.append(card_origin(Card.from_file(card_path)))
@@ -188,14 +194,12 @@ def encode(dataset: Dataset, origins: Sequence[parquet.Origin] = ()) -> bytes:
     return parquet.encode(dataset.metadata, columns_of(dataset), origins, set_aside_of(dataset))
 
 
-def _relocated(card: Card, base: Path, folder: Path) -> Card:
-    def seen_from_folder(stated: str) -> dict[str, str]:
-        path = (base / stated).resolve()
+def _relocated(card: Card, base: Path, folder: Path, copies: Mapping[str, Path]) -> Card:
+    def seen_from_folder(stated: str) -> str:
+        path = copies.get(stated, base / stated).resolve()
         # On Windows there is no relative path to another drive.
         with suppress(ValueError):
             path = Path(os.path.relpath(path, folder.resolve()))
-        return {"path": path.as_posix()}
+        return path.as_posix()
 
-    files = tuple(file.model_copy(update=seen_from_folder(file.path)) for file in card.files)
-    facts_file = card.facts_file and card.facts_file.model_copy(update=seen_from_folder(card.facts_file.path))
-    return card.model_copy(update={"files": files, "facts_file": facts_file})
+    return card.with_paths(seen_from_folder)

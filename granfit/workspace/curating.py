@@ -26,6 +26,7 @@ class _Curating(_Base):
         dry_run: bool = False,
         replace: bool = False,
         like: str | None = None,
+        keep_sources: bool = False,
         **card: Any,
     ) -> list[Imported]:
         """Read laboratory files into a dataset, and store it with a card that repeats the import.
@@ -33,8 +34,8 @@ class _Curating(_Base):
         Parameters
         ----------
         files : path or list of paths
-            Text files, spreadsheets, AGS4 files or a digitizer's exports. A relative path starts from the
-            current folder.
+            Text files, spreadsheets, AGS4 files, a digitizer's exports or a saved `DigitizedFigure`. A
+            relative path starts from the current folder.
         dry_run : bool, default False
             Read and check the files, but store nothing.
         replace : bool, default False
@@ -42,6 +43,9 @@ class _Curating(_Base):
         like : str, optional
             A dataset that you imported. The files are read as its own were: the same type of test, columns,
             units and signs. Its specimens' facts, rows and exclusions are not taken over.
+        keep_sources : bool, default False
+            Copy the files into the workspace's `sources/`, and let the card name the copies. The picture of
+            a digitized figure is copied too.
         **card
             The keys of a card. Three are needed: `id`, `soil` (the material's name, or a `Soil` or a
             dictionary of its keys) and `test_type`. See `Metadata` for these, and for `provenance`
@@ -76,16 +80,21 @@ class _Curating(_Base):
         """
         from granfit.importers.intake import import_files
 
-        return import_files(several(files), card, self.path, dry_run, replace, like)
+        return import_files(several(files), card, self.path, dry_run, replace, like, keep_sources)
 
     def plan_import(
-        self, files: str | Path | Sequence[str | Path], *, like: str | None = None, **card: Any
+        self,
+        files: str | Path | Sequence[str | Path],
+        *,
+        like: str | None = None,
+        keep_sources: bool = False,
+        **card: Any,
     ) -> ImportPlan:
         """Show how laboratory files would be imported, and all that they leave open. Nothing is stored.
 
         Parameters
         ----------
-        files, like, **card
+        files, like, keep_sources, **card
             As for `import_files`, but no key is needed: what is missing becomes a question.
 
         Returns
@@ -107,11 +116,12 @@ class _Curating(_Base):
         [100.0, 1000.0, 10000.0]
         """
         from granfit.importers.intake import plan_files
+        from granfit.importers.plan import KEEP_SOURCES
 
-        return plan_files(several(files), card, self.path, like)
+        return plan_files(several(files), card, self.path, like, [KEEP_SOURCES] * keep_sources)
 
     def import_card(
-        self, path: str | Path, *, dry_run: bool = False, replace: bool = False
+        self, path: str | Path, *, dry_run: bool = False, replace: bool = False, keep_sources: bool = False
     ) -> list[Imported]:
         """Repeat the import that a card declares.
 
@@ -123,6 +133,8 @@ class _Curating(_Base):
             Read and check the files, but store nothing.
         replace : bool, default False
             Overwrite your own dataset of the same id.
+        keep_sources : bool, default False
+            As for `import_files`.
 
         Returns
         -------
@@ -136,7 +148,32 @@ class _Curating(_Base):
         """
         from granfit.importers.intake import import_card
 
-        return import_card(Path(path), self.path, dry_run, replace)
+        return import_card(Path(path), self.path, dry_run, replace, keep_sources)
+
+    def digitized_figure(self, dataset_id: str) -> Path:
+        """Find the file of clicks that a dataset was imported from, to check or change them.
+
+        `DigitizedFigure.read` opens it. Save changed clicks elsewhere, and import them under the same id
+        with `replace`: the dataset's description and corrections are kept.
+
+        Parameters
+        ----------
+        dataset_id : str
+            The dataset.
+
+        Returns
+        -------
+        Path
+            The file. Its picture is beside it, if that was kept.
+
+        Raises
+        ------
+        GranfitError
+            If the dataset was not imported from one file of clicks, or that file is gone.
+        """
+        from granfit.importers.clicks.stored import clicks_of
+
+        return clicks_of(self._index()[dataset_id])
 
     def add(self, dataset: Dataset, *, replace: bool = False) -> None:
         """Store a dataset that was built in Python, and warn of any suspect readings.

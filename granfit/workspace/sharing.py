@@ -60,7 +60,7 @@ class _Sharing(_Base):
         warn_of_other_scripts(entries := as_bibtex(references))
         return entries
 
-    def pack(self, path: str | Path, *, soil: Names = ()) -> pd.DataFrame:
+    def pack(self, path: str | Path, *, soil: Names = (), pictures: bool = False) -> pd.DataFrame:
         """Write one zip, to send to a colleague or to deposit with a paper.
 
         It holds your datasets with their cards and source files, published tables, corrections, studies and
@@ -73,8 +73,9 @@ class _Sharing(_Base):
             The file, ending in .zip. An earlier pack of that name is replaced.
         soil : str or list of str, optional
             Ids, patterns or names of soils. Only what concerns them is packed, with the studies and models
-            that
-            were run on them.
+            that were run on them.
+        pictures : bool, default False
+            Add the pictures of digitized figures, which a publisher may own. The clicks go in either way.
 
         Returns
         -------
@@ -98,7 +99,7 @@ class _Sharing(_Base):
         from granfit.collection.packs.layout import kind_of
         from granfit.collection.packs.packing import pack
 
-        files = pack(self.path, self._database, Path(path), several(soil))
+        files = pack(self.path, self._database, Path(path), several(soil), pictures)
         rows = [(kind, name, len(content)) for name, content in files.items() if (kind := kind_of(name))]
         return pd.DataFrame(rows, columns=["kind", "path", "bytes"])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from pathlib import Path, PureWindowsPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import tomli_w
 
@@ -15,7 +15,7 @@ from granfit._util.files import BUNDLED, correction_files, files_under
 from granfit._util.validation import read_toml
 from granfit.analysis.finding import soil_names
 from granfit.collection.cited_works import narrowed
-from granfit.collection.packs.layout import MISSING_SOURCES, MODEL, kind_of, sha256, source_path
+from granfit.collection.packs.layout import MISSING_SOURCES, MODEL, kind_of, sha256
 from granfit.data import parquet
 from granfit.data.corrections import Corrections
 from granfit.data.index import DatasetFile, is_public, scan_datasets
@@ -23,6 +23,8 @@ from granfit.data.published import Paper, is_bundled_table, read_papers, read_ta
 from granfit.database.store import Database
 from granfit.engine.study import Study
 from granfit.importers.cards import Card, CriticalStateCard, declares_critical_states
+from granfit.importers.clicks.figure import figure_in
+from granfit.importers.kept_sources import source_path
 from granfit.modeling.discovery import discover
 
 Files = Iterator[tuple[str, bytes]]
@@ -32,7 +34,10 @@ _NOT_BUNDLED = "SELECT soil_id FROM soils WHERE NOT bundled"
 class Contents:
     """The part of a workspace that is packed: all that is its own, or what concerns the `soils`."""
 
-    def __init__(self, workspace: Path, database: Database, soils: Sequence[str]) -> None:
+    def __init__(self, workspace: Path, database: Database, soils: Sequence[str], pictures: bool) -> None:
+        self.with_pictures = pictures
+        # The datasets whose figure has a picture.
+        self.pictured: list[str] = []
         self.workspace, self.database, self.is_whole = workspace, database, not soils
         self.index = scan_datasets(workspace)
         with database.reading() as connection:
@@ -97,12 +102,6 @@ class Contents:
         return any(is_public(path, self.workspace) for path in paths) or bool(self.cards_behind(file))
 
 
-def with_paths(card: Card, moved: Callable[[str], str]) -> Card:
-    files = tuple(file.model_copy(update={"path": moved(file.path)}) for file in card.files)
-    facts = card.facts_file and card.facts_file.model_copy(update={"path": moved(card.facts_file.path)})
-    return card.model_copy(update={"files": files, "facts_file": facts})
-
-
 def _card_beside(file: DatasetFile) -> Card | CriticalStateCard | None:
     if not (path := file.path.with_suffix(".toml")).is_file():
         return None
@@ -118,9 +117,9 @@ def _own_datasets(contents: Contents) -> Files:
         if isinstance(card, Card):
             places = {stated: _packed_source(file, stated) for stated in card.paths()}
             yield from ((path, content) for path, content in places.values() if content is not None)
-            card = with_paths(
-                card, {stated: f"../{path}" for stated, (path, _) in places.items()}.__getitem__
-            )
+            for stated, (path, content) in places.items():
+                yield from _picture(contents, file, stated, path, content) if content else ()
+            card = card.with_paths({stated: f"../{path}" for stated, (path, _) in places.items()}.__getitem__)
         if card:
             yield f"datasets/{file.metadata.id}.toml", card.to_toml().encode()
 
@@ -145,13 +144,32 @@ def _packed_source(file: DatasetFile, stated: str) -> tuple[str, bytes | None]:
     return source_path(name, content), content
 
 
+def _picture(contents: Contents, file: DatasetFile, stated: str, packed: str, content: bytes) -> Files:
+    """A picture goes beside its clicks, and only on request, since a publisher may own it."""
+    dataset_id = file.metadata.id
+    try:
+        if not (figure := figure_in(content)) or not figure.picture:
+            return
+        picture = figure.picture_beside(file.path.parent / stated)
+    except GranfitError as error:
+        if contents.with_pictures:
+            raise GranfitError(f"{dataset_id}: {error}") from None
+        return
+    if picture:
+        contents.pictured.append(dataset_id)
+    if picture and contents.with_pictures:
+        yield PurePosixPath(packed).with_name(picture.name).as_posix(), parquet.read_bytes(picture)
+    elif contents.with_pictures:
+        warn(f"{dataset_id}: its picture {figure.picture} is missing. The clicks are packed.")
+
+
 def _cards_of_fetched_data(contents: Contents) -> Files:
     wanted = {path for file in contents.fetched for path in contents.cards_behind(file)}
     for path, card in contents.public_cards.items():
         is_own = not path.is_relative_to(BUNDLED / "datasets" / "cards")
         if path in wanted or (is_own and (contents.is_whole or card.soil.id in contents.soil_ids)):
             # Their paths start from a mirror, and not from the card.
-            relative = with_paths(card, lambda at: PureWindowsPath(at).name if _is_absolute(at) else at)
+            relative = card.with_paths(lambda at: PureWindowsPath(at).name if _is_absolute(at) else at)
             content = path.read_bytes() if relative == card else relative.to_toml().encode()
             yield f"datasets/cards/{card.id}.toml", content
     for file in contents.fetched:

@@ -22,6 +22,8 @@ from granfit.data.exclusions import whole
 from granfit.data.index import scan_datasets
 from granfit.engine.study import Study
 from granfit.importers.cards import Card, CriticalStateCard, declares_critical_states
+from granfit.importers.clicks.figure import figure_in
+from granfit.importers.clicks.pictures import media_type_of
 from granfit.importers.formats.grid import MOST_CELLS
 
 # Code is kept out of the scratch folder, where looking for models would run it.
@@ -40,6 +42,19 @@ class Incoming:
 
     def content(self, path: str) -> bytes:
         return self.in_memory[path] if path in self.in_memory else (self.folder / path).read_bytes()
+
+    def picture_of(self, source: str) -> dict[str, bytes]:
+        """By its name, the picture that a file of clicks names, if it was packed."""
+        try:
+            figure = figure_in(self.content(source))
+        except GranfitError:
+            # The dataset is sound without its source, whose fault shows when that is opened.
+            return {}
+        path = figure and figure.picture and PurePosixPath(source).with_name(figure.picture)
+        if not path or str(path) not in self.in_memory:
+            return {}
+        media_type_of(path.name, self.in_memory[str(path)])
+        return {path.name: self.in_memory[str(path)]}
 
     def card(self, path: str) -> Card | CriticalStateCard:
         kind = CriticalStateCard if declares_critical_states(self.folder / path) else Card
@@ -123,3 +138,5 @@ def _require_own_sources(path: str, incoming: Incoming) -> None:
         is_packed = layout.kind_of(str(source)) == layout.SOURCE and str(source) in incoming.in_memory
         if stated != f"../{source}" or not (is_packed or is_missing):
             raise GranfitError(f"the card {path} names {stated!r}, which leads outside the pack.")
+        if is_packed:
+            incoming.picture_of(str(source))

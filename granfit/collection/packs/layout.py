@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import re
 
+from granfit.importers.kept_sources import FOLDER_DIGITS
+
 README, DESCRIPTOR, CHECKSUMS = "README.md", "datapackage.json", "checksums.sha256"
 FORMAT_VERSION = 1
 DATASET, CARD, SOURCE = "dataset", "card", "source file"
 PUBLIC_CARD, TABLE, CORRECTION = "card to fetch", "published table", "correction"
 STUDY, MODEL, RESULT = "study", "model", "result"
 MISSING_SOURCES = "sources/missing"
-_FOLDER_DIGITS = 12
 
 # The first pattern that matches decides. A path that matches none is refused.
 KINDS = {
@@ -20,7 +21,7 @@ KINDS = {
     PUBLIC_CARD: r"datasets/cards/.+\.toml",
     TABLE: r"datasets/published/.+\.toml",
     CORRECTION: r"datasets/corrections/(soils|datasets)/[^/]+\.toml",
-    SOURCE: rf"sources/[0-9a-f]{{{_FOLDER_DIGITS}}}/[^/]+",
+    SOURCE: rf"sources/[0-9a-f]{{{FOLDER_DIGITS}}}/[^/]+",
     RESULT: r"results/[^/]+\.csv",
     STUDY: r"(studies/.+|[^/]+)\.toml",
     # A model file may import a module that stands beside `registry`.
@@ -36,8 +37,3 @@ def kind_of(path: str) -> str | None:
 
 def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def source_path(name: str, content: bytes) -> str:
-    """A file keeps its name, which may name its test. Its contents name its folder, so two never clash."""
-    return f"sources/{sha256(content)[:_FOLDER_DIGITS]}/{name}"

@@ -34,14 +34,16 @@ _FETCHED = """These are other people's data, so only their cards are here. `gran
 _MODELS = "These files are Python code. `granfit import` installs them only with `--with-models`.\n"
 
 
-def pack(workspace: Path, database: Database, path: Path, soils: Sequence[str]) -> dict[str, bytes]:
+def pack(
+    workspace: Path, database: Database, path: Path, soils: Sequence[str], pictures: bool
+) -> dict[str, bytes]:
     """Returns the files that were packed, by their paths in the pack."""
     if path.suffix.lower() != ".zip":
         raise GranfitError(f"A pack's name must end in .zip, as {path.stem}.zip does.")
     if path.exists() and not has_pack_files(path):
         raise GranfitError(f"{path} exists and is no pack, so it is not replaced. Choose another name.")
     with database.reading():
-        contents = Contents(workspace, database, soils)
+        contents = Contents(workspace, database, soils, pictures)
         files, tables = contents.files(), list(result_tables(contents))
         if not (files or tables):
             raise GranfitError("The workspace has no data, models or results of its own. Import data first.")
@@ -53,6 +55,11 @@ def pack(workspace: Path, database: Database, path: Path, soils: Sequence[str]) 
     if contents.fetched:
         names = listed(file.metadata.id for file in contents.fetched)
         warn(f"Other people's readings are not passed on, so only cards are packed for {names}.")
+    if contents.pictured and not pictures:
+        warn(
+            f"The pictures of {listed(dict.fromkeys(contents.pictured))} are left out, since a publisher may "
+            "own them. The clicks are packed. If you may pass the pictures on, give --pictures."
+        )
     if without_terms := [file.metadata.id for file in contents.own if not file.metadata.terms]:
         warn(
             f"No terms of use are stated for {listed(without_terms)}. Before you publish the pack, give them "

@@ -15,7 +15,6 @@ from granfit.collection.draft import Draft
 from granfit.collection.edit import SOIL_KEYS, edit_soil, stated
 from granfit.collection.packs import layout
 from granfit.collection.packs.comparing import CONFLICT, KEPT, RENAMED, REPLACED, SIDES, SOIL, Item, compared
-from granfit.collection.packs.contents import with_paths
 from granfit.collection.packs.incoming import Incoming, unpacked
 from granfit.collection.rename import rename_dataset, rename_soil
 from granfit.collection.saving import correct, save
@@ -26,6 +25,7 @@ from granfit.data.index import DatasetIndex, is_public, scan_datasets
 from granfit.data.metadata import Soil
 from granfit.data.published import is_bundled_table, read_tables
 from granfit.importers.cards import Card
+from granfit.importers.kept_sources import write_sources
 
 MOST_DIFFERENCES_SHOWN = 12
 _SOIL_PREFIX = "soil:"
@@ -237,19 +237,15 @@ def _write(item: Item, destination: Path, incoming: Incoming, change: Change) ->
         return
     card = incoming.card(card_path)
     if isinstance(card, Card):
-        card = with_paths(card, lambda stated: _place_source(stated, beside.parent, incoming, change))
+        card = card.with_paths(lambda stated: _place_source(stated, beside.parent, incoming, change))
     change.write(beside, card.to_toml())
 
 
 def _place_source(stated: str, card_folder: Path, incoming: Incoming, change: Change) -> str:
-    """Write a source file, and return its path from the card."""
+    """Write a source file, with its picture if it has one, and return its path from the card."""
     source = stated.removeprefix("../")
-    path = first = change.workspace / source
+    path = change.workspace / source
     if source in incoming.in_memory:
-        content, number = incoming.content(source), 1
-        # A copy that the user has edited since an earlier import stays.
-        while path.exists() and path.read_bytes() != content:
-            number += 1
-            path = first.parent.with_name(f"{first.parent.name}-{number}") / first.name
-        change.write(path, content)
+        files = {path.name: incoming.content(source)} | incoming.picture_of(source)
+        path = write_sources(change, path.parent, files) / path.name
     return Path(os.path.relpath(path, card_folder.resolve())).as_posix()

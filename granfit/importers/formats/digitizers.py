@@ -16,9 +16,13 @@ _CENTRE = re.compile(r"(?i)\s*(mean|median|average|avg|value|primary( group)?)\s
 _SPREAD = re.compile(r"(?i)[+±]|^\s*[-−]|\b(s\.?d|se|sem|ci|std\w*|err\w*|dev\w*|upper|lower|min|max)\b")
 
 
+def starts_as_json(content: bytes) -> bool:
+    return content[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+
+
 def require_modest_project(content: bytes) -> None:
     """Refuse JSON that is too large, before it is decoded."""
-    if content[:400].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+    if starts_as_json(content):
         require_size(len(content), MOST_PROJECT_BYTES, "bytes of JSON")
         require_size(sum(map(content.count, (b",", b"[", b"{"))), MOST_PROJECT_VALUES, "JSON values")
 

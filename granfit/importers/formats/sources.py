@@ -10,6 +10,7 @@ from granfit._util.errors import GranfitError, unknown
 from granfit._util.file_names import require_unicode
 from granfit.importers.ags import specimens
 from granfit.importers.cards import SourceFile
+from granfit.importers.clicks.figure import figure_in, grids_of
 from granfit.importers.formats import digitizers, text, workbooks
 from granfit.importers.formats.grid import MOST_BYTES, Grid, require_size
 from granfit.importers.questions import Blank, answer, ask
@@ -44,6 +45,10 @@ def open_grids(content: bytes, file: SourceFile, test_type: str) -> tuple[Iterab
     if content.startswith(b"PAR1"):
         raise GranfitError("it is Parquet. Copy granfit's own into datasets/, and save any other as CSV.")
     digitizers.require_modest_project(content)
+    if figure := figure_in(content):
+        curves = grids_of(figure)
+        chosen = select([grid.name or "" for grid in curves])
+        return [grid for grid in curves if grid.name in chosen], False
     decoded, notes = text.decode(content, file.encoding)
     is_ags, is_json = specimens.is_ags(decoded), decoded[:100].lstrip().startswith("{")
     if is_ags or is_json:
