@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # More answers than this are a drop-down.
 _MOST_LISTED = 5
-_BLANK_LABELS = {
+KEY_LABELS = {
     "e0": "Initial void ratio e0",
     "gs": "Specific gravity Gs",
     "height_mm": "Height (mm)",
@@ -33,7 +33,7 @@ _BLANK_LABELS = {
 
 def is_about_names(question: Question) -> bool:
     """Whether it asks for the dataset's id or the soil's name, for which `DescriptionForm` has fields."""
-    return [path for path, _ in _settings(question.answers[-1].card)] in ([("id",)], [("soil", "material")])
+    return [path for path, _ in settings(question.answers[-1].card)] in ([("id",)], [("soil", "material")])
 
 
 def sentence(text: str) -> str:
@@ -72,7 +72,7 @@ class QuestionForm:
         self._column.set_visibility(bool(wanted))
 
     def _box(self, question: Question) -> ui.element:
-        style = "question w-full gap-1 p-2 rounded border border-amber-300 bg-amber-50"
+        style = "open-question w-full gap-1 p-2 rounded border border-amber-300 bg-amber-50"
         with self._column, ui.column().classes(style) as box:
             ui.label(sentence(question.text)).classes("text-sm break-words w-full")
             self._place(question)
@@ -123,19 +123,19 @@ class QuestionForm:
 def _blank_labels(answer: Answer) -> list[str]:
     labels = []
     for blank in answer.blanks:
-        path = next(path for path, value in _settings(answer.card) if value == blank)
+        path = next(path for path, value in settings(answer.card) if value == blank)
         key = path[1] if path[0] == "read" else path[-1]
-        labels.append(_BLANK_LABELS.get(key, key.replace("_", " ").capitalize()))
+        labels.append(KEY_LABELS.get(key, key.replace("_", " ").capitalize()))
     return labels
 
 
-def _settings(keys: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def settings(keys: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Each value in a card's keys, with the keys that lead to it."""
     if isinstance(keys, Mapping):
         for key, value in keys.items():
-            yield from _settings(value, (*path, key))
+            yield from settings(value, (*path, key))
     elif isinstance(keys, list | tuple):
         for value in keys:
-            yield from _settings(value, path)
+            yield from settings(value, path)
     else:
         yield path, keys

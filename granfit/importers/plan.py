@@ -59,9 +59,9 @@ class ImportPlan:
     card : dict
         The keys of a card that have been stated so far.
     tables : tuple
-        Each table that was found, with its `file`, `sheet`, `first_rows(count)` and `columns`. A column has
-        a `number`, a `heading`, the `quantity` and `unit` that it is taken for, the `reason`, and whether
-        these are `settled`. AGS4 files have none.
+        Each table that was found, with its `file`, `sheet`, `row_numbers`, `first_rows(count, skip)` and
+        `columns`. A column has a `number`, a `heading`, the `quantity` and `unit` that it is taken for, the
+        `reason`, and whether these are `settled`. AGS4 files have none.
     tests : tuple of str
         The names of the tests, if the files could be read that far.
     questions : tuple of Question
@@ -103,7 +103,8 @@ class ImportPlan:
     @property
     def quantities(self) -> dict[str, list[str]]:
         """Every quantity that a column can hold, with its units."""
-        return {quantity: units_of(quantity) for quantity in DIMENSIONS}
+        weighed = dict.fromkeys(("retained", "cumulative_retained"), ("g", "kg"))
+        return {quantity: [*units_of(quantity), *weighed.get(quantity, ())] for quantity in DIMENSIONS}
 
     def answer(self, answer: Answer, *values: float | str) -> ImportPlan:
         """The plan after a question is answered.
@@ -127,6 +128,19 @@ class ImportPlan:
         """
         return make_plan(answered(self.card, plain_keys(card)), self._setting)
 
+    def with_answers(self, *answers: Answer) -> ImportPlan:
+        """The plan after several answers in turn, for which the files are read only once.
+
+        Parameters
+        ----------
+        *answers : Answer
+            With their blanks filled in. They may come from the questions of later plans.
+        """
+        keys = self.card
+        for one in answers:
+            keys = answered(keys, plain_keys(one.filled().card))
+        return make_plan(keys, self._setting)
+
     def with_column(self, number: int, quantity: str | None, unit: str | None = None) -> ImportPlan:
         """The plan in which a column holds another quantity.
 
@@ -139,6 +153,16 @@ class ImportPlan:
         unit : str, optional
             Its unit, if not the one that the file gives.
         """
+        return self.answer(self.column_answer(number, quantity, unit))
+
+    def column_answer(self, number: int, quantity: str | None, unit: str | None = None) -> Answer:
+        """The answer that `with_column` gives, to be kept for `with_answers`.
+
+        Parameters
+        ----------
+        number, quantity, unit
+            As for `with_column`.
+        """
         held = {
             column.quantity for table in self.tables for column in table.columns if column.number == number
         }
@@ -147,7 +171,7 @@ class ImportPlan:
         read["columns"] = dict.fromkeys(before, "none")
         if quantity:
             read["columns"][quantity], read["units"][quantity] = number, unit
-        return self.with_keys(read=read)
+        return Answer(f"column {number} is {quantity or 'not read'}", {"read": read})
 
     @staticmethod
     def rows_in(warning: str) -> list[range]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -59,10 +60,16 @@ class PlannedTable:
     columns: tuple[PlannedColumn, ...]
     _found: FoundTable = field(repr=False, compare=False)
 
-    def first_rows(self, count: int = 5) -> pd.DataFrame:
-        """The first `count` rows under the headings, as text, by the numbers of their rows and columns."""
-        grid, headings = self._found.grid, self._found.headings
-        places = range(self._found.start, min(self._found.start + count, len(grid.rows)))
+    @property
+    def row_numbers(self) -> Sequence[int]:
+        """The file's number of each row under the headings."""
+        grid = self._found.grid
+        return (grid.numbers or range(1, len(grid.rows) + 1))[self._found.start :]
+
+    def first_rows(self, count: int = 5, skip: int = 0) -> pd.DataFrame:
+        """`count` rows under the headings, after the first `skip`, as text, by their rows and columns."""
+        grid, headings, start = self._found.grid, self._found.headings, self._found.start + skip
+        places = range(start, min(start + count, len(grid.rows)))
         while places and not any(cell != "" for cell in grid.rows[places[-1]]):
             places = places[:-1]
         return pd.DataFrame(

@@ -205,3 +205,21 @@ def test_stopping_in_a_terminal_stores_nothing_and_keeps_the_answers(folder):
     assert status == 1
     assert "--id ID --soil NAME --test-type oedometer --unit stress=MPa" in printed
     assert not (folder / "datasets").exists()
+
+
+def test_answers_given_together_act_in_turn(workspace):
+    (workspace.path / "a.csv").write_text("Title\nLoad,A,B\n0.1,0.8,0.7\n1,0.78,0.69\n10,0.7,0.6\n")
+    first = workspace.plan_import("a.csv", id="a", soil="A", test_type="oedometer")
+    answers = [first.column_answer(1, "stress", "MPa"), first.column_answer(2, "void_ratio")]
+    answers.append(first.with_answers(*answers).column_answer(3, "void_ratio"))
+    readings = first.with_answers(*answers).datasets[0].readings
+    assert readings["stress_kpa"].tolist() == [100, 1000, 10_000]
+    assert readings["void_ratio"].tolist() == [0.7, 0.69, 0.6]
+    assert first.with_answers(*answers[:2]).datasets[0].readings["void_ratio"].tolist() == [0.8, 0.78, 0.7]
+
+
+def test_a_table_gives_any_stretch_of_its_rows(workspace):
+    (workspace.path / "a.csv").write_text("Title\nStress (kPa),Void ratio\n10,0.8\n20,0.79\n40,0.77")
+    (table,) = workspace.plan_import("a.csv", test_type="oedometer").tables
+    assert list(table.row_numbers) == [3, 4, 5]
+    assert table.first_rows(1, skip=1).to_dict("index") == {4: {1: "20", 2: "0.79"}}
