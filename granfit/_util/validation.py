@@ -80,7 +80,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def require_known_format(where: object, version: object, newest: int) -> None:
     if not isinstance(version, int) or not 1 <= version <= newest:
         raise GranfitError(
-            f"{where} has format version {version}, and this granfit reads up to {newest}. "
+            f"{where} has format version {version!r}, and this granfit reads up to {newest}. "
             "Upgrade granfit; the file was left untouched."
         )
 

@@ -64,10 +64,16 @@ class Imported:
     warnings: tuple[str, ...]
     # None for a dataset that is derived from others, and not read from files.
     _card: Card | None = None
+    # Whether it has taken over the corrections of the dataset that it replaces, or said why not.
+    _revises: bool = False
 
 
 def card_of(imported: Imported) -> Card | None:
     return imported._card
+
+
+def revises(imported: Imported) -> bool:
+    return imported._revises
 
 
 @contextmanager

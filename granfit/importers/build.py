@@ -105,7 +105,7 @@ def _of_each_drainage(card: Card, sources: Sources, found: FoundTables | None) -
     return built
 
 
-def _with_corrections(imported: Imported, card: Card) -> Imported:
+def with_corrections(imported: Imported, card: Card) -> Imported:
     if not card.corrections:
         return imported
     with placed("The card's corrections"):
@@ -148,7 +148,7 @@ def _build(card: Card, facts_table: FactsTable | None, sources: Sources, found: 
             specimens += built
             passed_over += reasons
     imports = _finish(builder, specimens, passed_over)
-    return Built([_with_corrections(imported, card) for imported in imports], passed_over)
+    return Built([with_corrections(imported, card) for imported in imports], passed_over)
 
 
 def _require_fit_for_ags(card: Card, facts_table: FactsTable | None) -> None:

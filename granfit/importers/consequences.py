@@ -14,12 +14,13 @@ from granfit.data.soils import merge_soils
 from granfit.importers.cards import Card
 
 
-def warn_of_lost_corrections(replaced: Path, card: Card) -> None:
+def warn_of_lost_corrections(replaced: Path, card: Card, tests_were_followed: bool) -> None:
     """Corrections live in a dataset's card, so an import that writes a new card undoes them."""
     with suppress(GranfitError):
         old = Card.from_file(replaced)
         mend = f"To keep them, `granfit undo`, and import {replaced} instead."
-        if lost := [test for test in old.corrections if test not in card.corrections]:
+        lost = [test for test in old.corrections if test not in card.corrections]
+        if lost and not tests_were_followed:
             warn(f"{card.id}: this import drops the corrections of {listed(lost)}. {mend}")
         before, after = (
             one.model_dump(mode="json", include=set(Description.model_fields)) for one in (old, card)

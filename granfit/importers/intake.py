@@ -12,6 +12,7 @@ from granfit.data.index import scan_datasets
 from granfit.data.metadata import Soil
 from granfit.importers.build import Imported, Sources
 from granfit.importers.cards import Card, Facts, Reading, declares_critical_states
+from granfit.importers.clicks.stored import require_same_clicks
 from granfit.importers.critical_states import import_critical_states
 from granfit.importers.edited_cards import with_angularity_renewed
 from granfit.importers.like import Precedent, precedent_of
@@ -76,7 +77,9 @@ def import_card(
     if declares_critical_states(path):
         return [import_critical_states(path, workspace, dry_run, replace)]
     written = Card.from_file(path)
-    card = with_angularity_renewed(written, scan_datasets(workspace))
+    index = scan_datasets(workspace)
+    require_same_clicks(written, path.parent, index)
+    card = with_angularity_renewed(written, index)
     sources = Sources(lambda file: path.parent / file.path, repeats_card=True)
     setting = Setting(workspace, path.parent, sources, path, renewed=card != written)
     return make_plan(plain_keys(card), setting).store(

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
 from granfit._util.errors import warn
 from granfit.data import parquet
 from granfit.data.history import Change
-from granfit.importers.assembly import placed
+from granfit.importers.assembly import Imported, card_of, placed
 from granfit.importers.clicks.figure import figure_in
 from granfit.importers.formats.sources import read_source
 
 FOLDER_DIGITS = 12
 
 
-def source_path(name: str, content: bytes) -> str:
+def source_folder(files: Mapping[str, bytes]) -> str:
     """A file keeps its name, which may name its test. Its contents name its folder, so two never clash."""
-    return f"sources/{hashlib.sha256(content).hexdigest()[:FOLDER_DIGITS]}/{name}"
+    return f"sources/{hashlib.sha256(b''.join(files.values())).hexdigest()[:FOLDER_DIGITS]}"
 
 
 def write_sources(change: Change, folder: Path, files: Mapping[str, bytes]) -> Path:
@@ -44,7 +44,13 @@ def write_sources(change: Change, folder: Path, files: Mapping[str, bytes]) -> P
     return place
 
 
-def read_to_keep(path: Path) -> dict[str, bytes]:
+def read_to_keep(imports: Sequence[Imported], base: Path) -> dict[str, dict[str, bytes]]:
+    """The files to copy, for each path that the cards state."""
+    paths = dict.fromkeys(path for card in map(card_of, imports) if card for path in card.paths())
+    return {stated: _with_its_picture(base / stated) for stated in paths}
+
+
+def _with_its_picture(path: Path) -> dict[str, bytes]:
     """By their names, a source file and then the picture that it names, if it is a file of clicks."""
     with placed(path.name):
         files = {path.name: read_source(path)}
@@ -57,6 +63,5 @@ def read_to_keep(path: Path) -> dict[str, bytes]:
 
 
 def keep(change: Change, files: Mapping[str, bytes]) -> Path:
-    """Copy in what `read_to_keep` gave, and return the source file's new path."""
-    name, content = next(iter(files.items()))
-    return write_sources(change, (change.workspace / source_path(name, content)).parent, files) / name
+    """Copy in a source file with any picture of it, and return its new path."""
+    return write_sources(change, change.workspace / source_folder(files), files) / next(iter(files))

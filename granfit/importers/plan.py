@@ -19,6 +19,7 @@ from granfit.importers import saving
 from granfit.importers.ags.datasets import holds_only_failures
 from granfit.importers.build import Imported, Sources
 from granfit.importers.cards import Card, row_spans
+from granfit.importers.clicks.revision import Revision, revision_of
 from granfit.importers.kept_sources import read_to_keep
 from granfit.importers.like import Precedent
 from granfit.importers.options import command_for
@@ -216,8 +217,8 @@ class ImportPlan:
             error.plan = self
             raise error
         if not dry_run:
-            paths = Card(**self.card).paths() if keep_sources or KEEP_SOURCES in setting.flags else []
-            to_keep = {stated: read_to_keep(setting.base / stated) for stated in paths}
+            keeps = keep_sources or KEEP_SOURCES in setting.flags
+            to_keep = read_to_keep(built.imports, setting.base) if keeps else {}
             setting.sources.require_unchanged()
             card_path = None if setting.renewed or to_keep else setting.card_path
             index = scan_datasets(setting.workspace)
@@ -265,9 +266,11 @@ class IncompleteImport(GranfitError):
 
 def make_plan(keys: Mapping[str, Any], setting: Setting) -> ImportPlan:
     precedent = setting.precedent
-    findings = examine(precedent.with_stand_ins(keys), setting.sources)
+    revision = None if setting.card_path else revision_of(keys, setting.base, setting.workspace)
+    all_keys = revision.under(keys) if revision else keys
+    findings = examine(precedent.with_stand_ins(all_keys), setting.sources)
     if findings.built and not findings.assumed:
-        _finish(findings, setting)
+        _finish(findings, setting, revision)
     if precedent.open_doubt(keys):
         # Columns that have moved may be the cause.
         findings.refusal = None
@@ -278,7 +281,7 @@ def make_plan(keys: Mapping[str, Any], setting: Setting) -> ImportPlan:
     passed_over = findings.built.passed_over if findings.built and sound else []
     plan = ImportPlan(
         card=keys,
-        tables=_tables(Card(**with_names(keys)), findings),
+        tables=_tables(Card(**with_names(all_keys)), findings),
         tests=tuple(name for imported in imports for name in imported.dataset.test_ids),
         questions=questions,
         refusal=findings.refusal,
@@ -317,11 +320,13 @@ def _tables(card: Card, findings: Findings) -> tuple[PlannedTable, ...]:
     )
 
 
-def _finish(findings: Findings, setting: Setting) -> None:
+def _finish(findings: Findings, setting: Setting, revision: Revision | None) -> None:
     """Add what the rest of the workspace says of the datasets."""
     assert findings.built
     imports, notes = findings.built.imports, setting.precedent.notes
     try:
+        if revision:
+            imports[:] = map(revision.corrected, imports)
         if any(names_tests(imported.dataset.metadata) for imported in imports):
             index = scan_datasets(setting.workspace)
             imports[:] = [_with_word_of_its_tests(imported, index) for imported in imports]

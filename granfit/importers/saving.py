@@ -21,7 +21,7 @@ from granfit.data.dataset import Dataset, columns_of, set_aside_of, tests_of
 from granfit.data.history import changing
 from granfit.data.index import DatasetFile, DatasetIndex
 from granfit.data.metadata import Description
-from granfit.importers.assembly import card_of
+from granfit.importers.assembly import card_of, revises
 from granfit.importers.build import Imported
 from granfit.importers.cards import Card, CriticalStateCard
 from granfit.importers.consequences import (
@@ -146,7 +146,7 @@ def store(
             own_card = card_of(imported)
             origins = file_origins(own_card, base, hashes) if own_card else []
             if own_card and (card := _card_destination(path, card_path, replace)):
-                warn_of_lost_corrections(card, own_card)
+                warn_of_lost_corrections(card, own_card, revises(imported))
                 change.write(card, _relocated(own_card, base, card.parent, copies).to_toml())
                 origins.append(card_origin(own_card))
             elif own_card and card_path:

@@ -61,6 +61,12 @@ ENCODINGS = (
 )  # fmt: skip
 FACTS_TABLE = b"Specimen,e0,Height (cm),Dr (%),note\nA,0.8,2,35,grey\nB,0.6,2.5,80,\n"
 TWO_TESTS = b"test,stress (kPa),settlement (mm)\nA,10,0\nA,100,0.2\nA,400,0.4\nB,10,0\nB,100,0.1\nB,400,0.2\n"
+CLICKS = b"""{"format": "granfit clicks", "format_version": 1, "picture": "a.png",
+"x": {"quantity": "stress", "unit": "MPa", "logarithmic": true,
+"pixels": [[50, 400], [650, 400]], "values": [0.1, 100]},
+"y": {"quantity": "void_ratio", "pixels": [[50, 400], [50, 0]], "values": [0.4, 0.8]},
+"curves": {"A": [[50, 10], [250, 20], [450, 100], [650, 300]], "B": [[50, 150], [450, 190], [650, 320]]}}
+"""
 WANG = b"""# SAND TRIAXIAL TEST DATABASE
 # ===== [1] FILE_INFO =====
 key,value
@@ -222,6 +228,11 @@ def text(random: Random) -> Case:
     return Case("file", content, options)
 
 
+def clicks(random: Random) -> Case:
+    """A digitized figure."""
+    return Case("file", damaged(random, CLICKS), {"test_type": "oedometer"})
+
+
 def cells(random: Random) -> Case:
     """Headings and numbers."""
     sample = random.choice(_samples("*.csv"))
@@ -352,4 +363,6 @@ def constraints(random: Random) -> Case:
     return Case("constraint", content, {"parameter": "N"})
 
 
-TARGETS = {make.__name__: make for make in (text, cells, workbooks, ags, wang, sheets, cards, constraints)}
+TARGETS = {
+    make.__name__: make for make in (text, clicks, cells, workbooks, ags, wang, sheets, cards, constraints)
+}

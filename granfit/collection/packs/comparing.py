@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
@@ -16,8 +18,9 @@ from granfit.collection.packs.incoming import Incoming
 from granfit.data import parquet
 from granfit.data.dataset import Dataset
 from granfit.data.differences import differing_datasets, differing_keys
-from granfit.data.index import DatasetIndex, is_public
+from granfit.data.index import DatasetFile, DatasetIndex, is_public
 from granfit.importers.cards import Card
+from granfit.importers.clicks.stored import clicks_of
 
 SIDES = ("mine", "theirs")
 SOIL = "soil"
@@ -53,7 +56,9 @@ class Item:
 
 def compared(incoming: Incoming, workspace: Path, index: DatasetIndex, models: bool) -> Iterator[Item]:
     for path in incoming.of_kind(layout.DATASET):
-        yield _dataset(path, incoming, workspace, index)
+        yield (item := _dataset(path, incoming, workspace, index))
+        if item.action == IDENTICAL and item.destination:
+            yield from _missing_picture(path, incoming, workspace, index[item.name])
     for path in incoming.of_kind(layout.PUBLIC_CARD):
         yield _public_card(path, incoming, workspace)
     for path in incoming.of_kind(layout.CARD):
@@ -95,6 +100,22 @@ def _dataset(path: str, incoming: Incoming, workspace: Path, index: DatasetIndex
     except GranfitError as error:
         differences = [str(error)]
     return _item(layout.DATASET, name, differences, path, mine.path if mine.metadata.id == name else None)
+
+
+def _missing_picture(path: str, incoming: Incoming, workspace: Path, mine: DatasetFile) -> Iterator[Item]:
+    """A pack may bring the picture of clicks that came without it."""
+    card_path = path.removesuffix(".parquet") + ".toml"
+    card = incoming.card(card_path) if card_path in incoming.paths else None
+    source = card.files[0].path.removeprefix("../") if isinstance(card, Card) else ""
+    for name in incoming.picture_of(source) if source in incoming.in_memory else ():
+        # A dataset of mine that has no clicks needs no picture.
+        with suppress(GranfitError):
+            clicks, kept = clicks_of(mine), (workspace / "sources").resolve()
+            is_same = clicks.is_relative_to(kept) and parquet.read_bytes(clicks) == incoming.content(source)
+            if is_same and not os.path.lexists(clicks.with_name(name)):
+                packed = PurePosixPath(source).with_name(name).as_posix()
+                destination = workspace / "sources" / clicks.with_name(name).relative_to(kept)
+                yield Item(layout.SOURCE, packed, ADDED, path=packed, destination=destination)
 
 
 def _correction(item: Item, incoming: Incoming, index: DatasetIndex) -> Item:

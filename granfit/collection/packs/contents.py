@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PureWindowsPath
 
 import tomli_w
 
@@ -24,7 +24,7 @@ from granfit.database.store import Database
 from granfit.engine.study import Study
 from granfit.importers.cards import Card, CriticalStateCard, declares_critical_states
 from granfit.importers.clicks.figure import figure_in
-from granfit.importers.kept_sources import source_path
+from granfit.importers.kept_sources import source_folder
 from granfit.modeling.discovery import discover
 
 Files = Iterator[tuple[str, bytes]]
@@ -115,23 +115,21 @@ def _own_datasets(contents: Contents) -> Files:
         yield f"datasets/{file.metadata.id}.parquet", parquet.read_bytes(file.path)
         card = _card_beside(file)
         if isinstance(card, Card):
-            places = {stated: _packed_source(file, stated) for stated in card.paths()}
-            yield from ((path, content) for path, content in places.values() if content is not None)
-            for stated, (path, content) in places.items():
-                yield from _picture(contents, file, stated, path, content) if content else ()
+            places = {stated: _packed_source(contents, file, stated) for stated in card.paths()}
+            yield from (packed for _, files in places.values() for packed in files.items())
             card = card.with_paths({stated: f"../{path}" for stated, (path, _) in places.items()}.__getitem__)
         if card:
             yield f"datasets/{file.metadata.id}.toml", card.to_toml().encode()
 
 
-def _packed_source(file: DatasetFile, stated: str) -> tuple[str, bytes | None]:
-    """A source file's path in the pack, and its contents if it is still there."""
+def _packed_source(contents: Contents, file: DatasetFile, stated: str) -> tuple[str, dict[str, bytes]]:
+    """A source file's path in the pack, and what is packed of it by path: nothing if it is gone."""
     path, dataset_id = file.path.parent / stated, file.metadata.id
     own_name = PureWindowsPath(stated).name
     name = portable(own_name).rstrip(". ")
     if not path.is_file():
         warn(f"{dataset_id}: its source file {own_name} is missing. The dataset and its card are packed.")
-        return f"{MISSING_SOURCES}/{name}", None
+        return f"{MISSING_SOURCES}/{name}", {}
     content = parquet.read_bytes(path)
     origins = parquet.decode_origins(file.content(), str(file.path))
     checksums = [origin.checksum for origin in origins if origin.kind == "file"]
@@ -141,26 +139,26 @@ def _packed_source(file: DatasetFile, stated: str) -> tuple[str, bytes | None]:
         warn(
             f"{dataset_id}: {own_name} is packed as {name}, which Windows accepts. That may rename its test."
         )
-    return source_path(name, content), content
+    files = {name: content} | _picture(contents, dataset_id, path, content)
+    folder = source_folder(files)
+    return f"{folder}/{name}", {f"{folder}/{one}": packed for one, packed in files.items()}
 
 
-def _picture(contents: Contents, file: DatasetFile, stated: str, packed: str, content: bytes) -> Files:
-    """A picture goes beside its clicks, and only on request, since a publisher may own it."""
-    dataset_id = file.metadata.id
+def _picture(contents: Contents, dataset_id: str, source: Path, content: bytes) -> dict[str, bytes]:
+    """By its name, the picture of a file of clicks. It is packed on request, since a publisher may own it."""
     try:
         if not (figure := figure_in(content)) or not figure.picture:
-            return
-        picture = figure.picture_beside(file.path.parent / stated)
+            return {}
+        picture = figure.picture_beside(source)
     except GranfitError as error:
         if contents.with_pictures:
             raise GranfitError(f"{dataset_id}: {error}") from None
-        return
+        return {}
     if picture:
         contents.pictured.append(dataset_id)
-    if picture and contents.with_pictures:
-        yield PurePosixPath(packed).with_name(picture.name).as_posix(), parquet.read_bytes(picture)
     elif contents.with_pictures:
         warn(f"{dataset_id}: its picture {figure.picture} is missing. The clicks are packed.")
+    return {picture.name: parquet.read_bytes(picture)} if picture and contents.with_pictures else {}
 
 
 def _cards_of_fetched_data(contents: Contents) -> Files:

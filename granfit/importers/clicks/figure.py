@@ -23,7 +23,8 @@ from granfit.importers.formats.digitizers import MOST_PROJECT_BYTES, require_mod
 from granfit.importers.formats.grid import Grid, require_size
 
 FORMAT, FORMAT_VERSION = "granfit clicks", 1
-_MARK = re.compile(rf'"format"\s*:\s*"{FORMAT}"')
+# A file whose `format` is damaged is known by an axis, so that the error is about clicks.
+_MARK = re.compile(rf'"format"\s*:\s*"{FORMAT}"|"quantity"\s*:[^{{}}]{{0,200}}"pixels"\s*:')
 # As a share of the distance between an axis's two points.
 _FAR_OUTSIDE = 0.5
 

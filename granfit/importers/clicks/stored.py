@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 import hashlib
+import os
+from contextlib import suppress
 from pathlib import Path
 
 from granfit._util.errors import GranfitError, warn
 from granfit.data import parquet
-from granfit.data.index import DatasetFile
+from granfit.data.index import DatasetFile, DatasetIndex
 from granfit.importers.cards import Card, declares_critical_states
-from granfit.importers.clicks.figure import is_clicks
+from granfit.importers.clicks.figure import DigitizedFigure, figure_in, is_clicks
+from granfit.importers.formats.digitizers import MOST_PROJECT_BYTES
 from granfit.importers.formats.sources import read_source
+from granfit.importers.options import quoted
+
+
+def figure_at(path: Path) -> DigitizedFigure | None:
+    """None if the file is missing or of another kind."""
+    with suppress(OSError, ValueError):
+        if path.is_file() and path.stat().st_size <= MOST_PROJECT_BYTES:
+            return figure_in(read_source(path))
+    return None
 
 
 def card_of_one_file(stored: DatasetFile) -> Card | None:
@@ -34,3 +46,19 @@ def clicks_of(stored: DatasetFile) -> Path:
     if not is_as_imported(stored, content):
         warn(f"{path.name} has changed since {name} was imported from it.")
     return path
+
+
+def require_same_clicks(card: Card, base: Path, index: DatasetIndex) -> None:
+    """A card excludes points by their numbers, which other clicks may give to other points."""
+    excludes = card.exclude or any(one.excluded_readings for one in card.corrections.values())
+    if not excludes or card.id not in index.files:
+        return
+    stored = index[card.id]
+    names = [origin.name for origin in parquet.decode_origins(stored.content(), str(stored.path))]
+    for path in (base / file.path for file in card.files):
+        if path.name in names and figure_at(path) and not is_as_imported(stored, read_source(path)):
+            command = quoted(["granfit", "import", os.path.normpath(path), "--id", card.id, "--replace"])
+            raise GranfitError(
+                f"{path.name} has changed, so the card may now exclude other points than it did. Import the "
+                f"clicks themselves, which keeps each exclusion with its point: {command}"
+            )
