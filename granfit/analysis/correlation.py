@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import permutations
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -46,7 +45,7 @@ N_TESTS = """CASE WHEN v.scope = 'test' THEN 1 ELSE (
 # A soil's own calibration speaks for it, or else its series, or else single tests. Whether a value is
 # determined plays no part in the choice, since those that happen to be are a biased sample.
 _VALUES = """
-SELECT soil_id, material, {known} AS x, origin,
+SELECT model, name, soil_id, material, {known} AS x, origin,
     string_agg(DISTINCT test_type, ', ' ORDER BY test_type) AS test_type,
     median(value) AS value, CASE WHEN count(*) = 1 THEN min(ci_low) END AS ci_low,
     CASE WHEN count(*) = 1 THEN max(ci_high) END AS ci_high, count(*) AS n_values, min(unit) AS unit, scope,
@@ -58,9 +57,9 @@ SELECT soil_id, material, {known} AS x, origin,
     min(void_ratio) AS fitted_void_ratio
 FROM (
     SELECT *, {n_tests} AS n_tests FROM internal.soil_values v
-    WHERE model = ? AND name = ? AND coalesce(study = ?, true) AND {known} IS NOT NULL
+    WHERE {which} AND coalesce(study = ?, true) AND {known} IS NOT NULL
         AND list_contains(?, origin) AND coalesce(list_contains(?, test_type), ?) AND NOT (? AND bundled)
-    QUALIFY rank() OVER (PARTITION BY soil_id, origin ORDER BY scope <> 'soil', scope) = 1
+    QUALIFY rank() OVER (PARTITION BY model, name, soil_id, origin ORDER BY scope <> 'soil', scope) = 1
 ) GROUP BY ALL ORDER BY x, soil_id, origin
 """
 
@@ -151,7 +150,7 @@ def soil_values(database: Database, parameter: str, soil_property: str, filters:
     model, name = require_parameter(database, parameter)
     known = choose("soil property", property_name(soil_property), PROPERTIES)
     values = database.frame(
-        _VALUES.format(known=property_in_sql(known), n_tests=N_TESTS),
+        _VALUES.format(which="model = ? AND name = ?", known=property_in_sql(known), n_tests=N_TESTS),
         model,
         name,
         pick_study(database, study, model),
@@ -160,23 +159,40 @@ def soil_values(database: Database, parameter: str, soil_property: str, filters:
         not test_types,
         mine,
     )
-    values["flags"] = values["flags"].map(_distinct_flags)
     remedies = [
         remedy(row["doubt"] or "", row["n_tests"], row["test_type"], row["fitted_void_ratio"] is not None)
         for row in records(values)
     ]
-    values["doubt"] = [_doubt(row) for row in records(values)]
-    values["usable"] = (values.pop("n_undetermined") == 0) | undetermined
+    values = _judged(values, known, undetermined)
+    values["remedy"] = pd.Series(remedies, dtype=object).where(values.pop("of_tests"), "")
+    values = with_sands(database, with_ownership(database, values.drop(columns=["n_tests", "model", "name"])))
+    return values.drop(columns="x") if known == "material" else values.rename(columns={"x": known})
+
+
+def values_of_every_parameter(database: Database, study: str, mine: bool) -> pd.DataFrame:
+    """What `soil_values` gives for each `model` and `name`, of all origins and with undetermined values.
+
+    It leaves out e0, which belongs to a specimen and not to a soil.
+    """
+    query = _VALUES.format(which="name <> 'e0'", known="material", n_tests="NULL")
+    values = database.frame(query, study, list(ORIGINS), list(get_args(TestType)), True, mine)
+    return _judged(values, "material", undetermined=True)
+
+
+def _judged(values: pd.DataFrame, known: str, undetermined: bool) -> pd.DataFrame:
+    """Word each `doubt`. Add `of_tests`, for one value that the tests and not priors gave, and `usable`."""
+    values["flags"] = values["flags"].map(_distinct_flags)
+    counts = values[["n_undetermined", "n_values", "scope", "doubt"]]
+    values["doubt"] = [_doubt(row) for row in records(counts)]
     assumed = rests_on_prior(values.pop("from_tests"))
     circular = took_any(values["priors_from"], properties_behind(known))
+    several = values.pop("n_densities") > 1
     values.loc[assumed, "doubt"] = RESTS_ON_PRIOR
     values.loc[circular, "doubt"] = TOOK_IT.format(" or ".join(properties_behind(known)))
-    values["usable"] &= ~(assumed | circular)
-    values["remedy"] = pd.Series(remedies, dtype=object).mask(assumed | circular, "")
-    several = values.pop("n_densities") > 1
-    values.loc[several, ["value", "usable", "doubt", "remedy"]] = [np.nan, False, SEVERAL_DENSITIES, ""]
-    values = with_sands(database, with_ownership(database, values.drop(columns="n_tests")))
-    return values.drop(columns="x") if known == "material" else values.rename(columns={"x": known})
+    values.loc[several, ["value", "doubt"]] = [np.nan, SEVERAL_DENSITIES]
+    values["of_tests"] = ~(assumed | circular | several)
+    values["usable"] = ((values.pop("n_undetermined") == 0) | undetermined) & values["of_tests"]
+    return values
 
 
 def with_ownership(database: Database, rows: pd.DataFrame) -> pd.DataFrame:
@@ -308,12 +324,20 @@ def _of_those_left_out(doubts: pd.Series, sides: Sequence[str]) -> str:
 def _permutation_p(ranks: Any, statistic: Callable[[Any], Any]) -> float:
     """Exact up to nine soils, and from seeded shuffles beyond."""
     if len(ranks) <= 9:
-        arrangements = np.array(list(permutations(ranks)))
+        arrangements = _every_order(ranks)
     else:
         shuffled = np.random.default_rng(0).permuted(np.tile(ranks, (SHUFFLES, 1)), axis=1)
         arrangements = np.vstack([ranks, shuffled])
     scores = statistic(arrangements)
     return float(np.mean(scores >= scores[0] - 1e-9))
+
+
+def _every_order(ranks: Any) -> Any:
+    """A row for each permutation, the given one first. Each rank in turn is put in every place."""
+    orders = np.empty((1, 0))
+    for count, rank in enumerate(ranks):
+        orders = np.vstack([np.insert(orders, place, rank, axis=1) for place in range(count, -1, -1)])
+    return orders
 
 
 def _centred_ranks(values: pd.Series) -> Any:

@@ -6,8 +6,8 @@ columns keep their names, and the second side's end in `_x`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, get_args
 
 import pandas as pd
 
@@ -45,15 +45,20 @@ SELECT soil_id, material, origin, test_type, dataset_id, test_id, scope, paramet
     priors_from, bundled, void_ratio AS fitted_void_ratio, {N_TESTS} AS n_tests
 FROM internal.soil_values v WHERE model = ? AND name = ? AND coalesce(study = ?, true) AND value IS NOT NULL
 """
-_ROWS_OF_MEASURE = """
-SELECT soil_id, material, provenance AS origin, test_type, dataset_id, test_id, {column} AS value, '' AS unit,
-    loading, true AS trusted, coalesce(direction = 'extension', false) AS extended,
-    list_contains(string_split(coalesce(taken_at_end, ''), ', '), '{column}') AS at_end,
-    list_contains(string_split(coalesce(assumed, ''), ', '), '{column}') AS assumed,
+MEASURED_TESTS = """
+SELECT *, coalesce(direction = 'extension', false) AS extended,
     coalesce(sieved_after_kpa > 0 OR work_kpa > 0 OR sieved_after_test IS NOT NULL, false)
         AND test_type = 'grading' AS broken,
-    dataset_id IN (SELECT dataset_id FROM datasets WHERE dataset_bundled) AS bundled
-FROM internal.measured_tests WHERE list_contains(?, test_type) ORDER BY dataset_id, position
+    dataset_id IN (SELECT dataset_id FROM datasets WHERE dataset_bundled) AS of_bundled_dataset
+FROM internal.measured_tests
+"""
+_ROWS_OF_MEASURE = f"""
+SELECT soil_id, material, provenance AS origin, test_type, dataset_id, test_id, {{column}} AS value,
+    '' AS unit, loading, true AS trusted, extended,
+    list_contains(string_split(coalesce(taken_at_end, ''), ', '), '{{column}}') AS at_end,
+    list_contains(string_split(coalesce(assumed, ''), ', '), '{{column}}') AS assumed,
+    broken, of_bundled_dataset AS bundled
+FROM ({MEASURED_TESTS}) WHERE list_contains(?, test_type) ORDER BY dataset_id, position
 """
 # Such values stay in: to drop the tests with no clear peak would be to drop the loose specimens.
 _CAUTIONS = {
@@ -195,6 +200,11 @@ def _comparable(
                 rows = rows[~rows["extended"]]
         kept.append(rows)
     return kept
+
+
+def kind_of_shearing(test: Mapping[str, Any]) -> int:
+    """`_comparable` keeps the tests whose kind is the least: drained before undrained, then compression."""
+    return 2 * (test["test_type"] == "triaxial_undrained") + bool(test["extended"])
 
 
 def _speaking_for_soils(rows: pd.DataFrame) -> pd.DataFrame:

@@ -72,6 +72,13 @@ def relate(database: Database, first: str, second: str, filters: Filters) -> Cor
     return replace(trend, notes=("One point is a soil.", *notes, *trend.notes))
 
 
+def trend_table(trend: Correlation) -> pd.DataFrame:
+    """The points, each with the trend's figures, as they are written to a file."""
+    figures = {"n": trend.n, "rho": trend.rho, "rho_low": trend.ci_low, "rho_high": trend.ci_high}
+    points = trend.soils if trend.tests is None else trend.tests
+    return points.assign(**figures, p_value=trend.p_value, conclusion=trend.conclusion)
+
+
 def _determined(
     database: Database, pairs: pd.DataFrame, x: str, undetermined: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:

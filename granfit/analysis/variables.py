@@ -80,7 +80,7 @@ def variable_named(database: Database, text: str) -> Variable:
     if name in PROPERTIES:
         return SoilVariable(name)
     if name in _STATE:
-        return Measure(name, name, (*TRIAXIAL, *COMPRESSION))
+        return _state(name)
     for view, names in _MEASURES.items():
         if name in names:
             return _measure(view, name)
@@ -89,6 +89,17 @@ def variable_named(database: Database, text: str) -> Variable:
         raise GranfitError(f"Name the parameter with its model, as in {models[0]}.{text}, not {text!r}.")
     measures = [name for names in _MEASURES.values() for name in names]
     raise GranfitError(unknown("soil property or measure", text, [*PROPERTIES, *measures]))
+
+
+def every_measure() -> dict[str, list[Measure]]:
+    """By the view that has them. The state before loading, which two views have, comes under ""."""
+    own = {view: [name for name in names if name not in _STATE] for view, names in _MEASURES.items()}
+    measures = {view: [_measure(view, name) for name in names] for view, names in own.items()}
+    return measures | {"": [_state(name) for name in _STATE]}
+
+
+def _state(name: str) -> Measure:
+    return Measure(name, name, (*TRIAXIAL, *COMPRESSION))
 
 
 def _measure(view: str, name: str) -> Measure:

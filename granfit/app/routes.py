@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from nicegui import ui
 
 from granfit._util.errors import GranfitError
+from granfit.app import trends_page
 from granfit.app.backend import Backend
 from granfit.app.frame import Frame, mendable
 
@@ -23,6 +24,10 @@ def add_pages(backend: Backend) -> None:
             await show(Frame(backend, section), *arguments)
         except (GranfitError, OSError) as error:
             ui.label(mendable(error)).classes("notice error")
+
+    @page("/trends", "Trends")
+    async def trends() -> None:
+        await framed("Trends", trends_page.show)
 
     @page("/", "Collection")
     async def collection() -> None:

@@ -79,11 +79,9 @@ def correlate(
         mine=mine,
     )
     if wants_data(form, output):
-        figures = {"n": result.n, "rho": result.rho, "rho_low": result.ci_low, "rho_high": result.ci_high}
-        points = result.soils if result.tests is None else result.tests
-        print_frame(
-            points.assign(**figures, p_value=result.p_value, conclusion=result.conclusion), form, output
-        )
+        from granfit.analysis.relations import trend_table
+
+        print_frame(trend_table(result), form, output)
         return say(result)
     blank = result.soils.filter(["loading", "e0_ref", "e0_ref_x", "flags", "doubt"]).isna().all()
     hidden = ["unit", "property_unit", "remedy", "own", "sand", *blank.index[blank]]

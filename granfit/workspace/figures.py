@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from granfit._util.errors import GranfitError
 from granfit._util.progress import progress_bar
@@ -182,3 +183,16 @@ class _Figures(_Base):
         selection = ReportFilter(several(soils), several(datasets), mine)
         with progress_bar("Drawing", progress) as advance:
             return write_report(self._database, Path(output) if output else None, study, selection, advance)
+
+
+def chart_of(
+    workspace: _Base, study: str | None, mine: bool, page_of: Callable[[str], str]
+) -> dict[str, Any] | None:
+    """The values of the report's chart, for the app, which draws the same one. Their form is private."""
+    from granfit.analysis.stored import pick_study
+    from granfit.modeling.discovery import discover
+    from granfit.report.chart import chart_values
+
+    database = workspace._database
+    with database.reading():
+        return chart_values(database, discover(workspace.path), pick_study(database, study), mine, page_of)

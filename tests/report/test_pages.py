@@ -1,13 +1,13 @@
 """The HTML report, as files and in a real browser."""
 
 import html
-import json
 import re
 import shutil
 from urllib.parse import unquote
 
 import numpy as np
 import pytest
+from chart_reading import FLAWS, choose, correlated
 from reported_workspace import NAME, fill
 from simulated_soil import simulated_soil, truth
 from support import sheng_series
@@ -185,19 +185,9 @@ def test_a_narrowed_report_holds_only_its_selection_and_spares_the_whole_one(cli
     assert {path: path.stat().st_mtime_ns for path in whole.rglob("*")} == before
 
 
-def test_the_chart_has_the_values_that_correlate_takes(reported):
+def test_the_users_own_soil_comes_first(reported):
     front = (reported.path / "report" / "index.html").read_text("utf-8")
     assert re.search(r'href="soils/([^"]*)"', front)[1] == "awkward.html"
-    chart = json.loads(re.search(r'id="chart-values">(.*?)</script>', front)[1])
-    for model, name in [("ecc", "eta"), ("sheng", "lam"), ("vallejos", "alpha")]:
-        (points,) = [
-            one["points"] for one in chart["parameters"] if (one["model"], one["name"]) == (model, name)
-        ]
-        charted = {
-            (point["soil_id"], point["origin"]): point["value"] for point in points if point["determined"]
-        }
-        used = reported.correlate(f"{model}.{name}", "material").soils
-        assert len(used) and all(charted[row.soil_id, row.origin] == row.value for row in used.itertuples())
 
 
 def test_a_second_report_redraws_only_what_changed(reported, tmp_path):
@@ -291,14 +281,18 @@ def test_the_report_in_a_browser(reported, page, faults):
 
 def test_the_chart_leads_from_a_point_to_its_soil(reported, page, faults):
     page.goto((reported.path / "report" / "index.html").as_uri())
-    page.locator("#chart-parameter").select_option("ecc.eta")
-    page.locator("#chart-property").select_option("angularity")
+    opening = [page.locator(f"#chart-{name}").input_value() for name in ("parameter", "property")]
+    assert opening == ["ecc.eta", "angularity"]
     printed = reported.sql(
         "SELECT soil_id, value, angularity FROM published_parameters JOIN soils USING (soil_id) "
         "WHERE model = 'ecc' AND name = 'eta' AND angularity IS NOT NULL ORDER BY soil_id"
     )
     marks = page.locator("#chart-plot .point.published .shape")
     places = np.array([re.findall(r"[\d.]+", mark.get_attribute("transform")) for mark in marks.all()], float)
+    # A mark that was moved aside has a line from its place.
+    for line in page.locator("#chart-plot .leader").all():
+        start, end = np.array(re.findall(r"[\d.]+", line.get_attribute("d")), float).reshape(2, 2)
+        places[(places == end).all(axis=1)] = start
     assert np.corrcoef(places[:, 0], printed["angularity"])[0, 1] == pytest.approx(1)
     # A reader who takes the values off the axis's labels gets the printed ones.
     ticks = [
@@ -320,10 +314,37 @@ def test_the_chart_leads_from_a_point_to_its_soil(reported, page, faults):
     page.locator("#chart-parameter").select_option("sheng.lam")
     page.locator("#chart-property").select_option("shape")
     assert page.locator("#chart-plot .reconstructed, #chart-plot .undetermined").count() == 0
-    page.get_by_label("fitted to reconstructed curves").check()
-    page.get_by_label("not determined (hollow)").check()
+    page.get_by_label("from reconstructed curves", exact=True).check()
     shapes = [page.locator(f"#chart-plot .{kind} .shape").first for kind in ("measured", "reconstructed")]
     assert shapes[0].get_attribute("d") != shapes[1].get_attribute("d")
     page.locator('#chart-plot [href="soils/awkward.html"]').focus()
     assert NAME in page.locator("#chart-tip").inner_text()
+    assert faults == []
+
+
+def test_the_chart_shows_the_points_that_correlate_uses(reported, page, faults):
+    page.goto((reported.path / "report" / "index.html").as_uri())
+    pairs = [
+        ("ecc.eta", "angularity"),
+        ("sheng.lam", "shape"),
+        ("bauer.n", "mineralogy"),
+        ("vallejos.alpha", "e_range"),
+        ("cc", "d50_mm"),
+        ("phi_peak_deg", "mineralogy"),
+        ("first_void_ratio", "shape"),
+        ("grading_measures.cu", "shape"),
+    ]
+    choices = [
+        (("published", "measured", "digitized"), False),
+        (("measured", "reconstructed"), False),
+        (("published", "measured", "digitized", "reconstructed"), True),
+    ]
+    for y, x in pairs:
+        counts = []
+        for origins, undetermined in choices:
+            shown = choose(page, y, x, origins, undetermined)
+            assert shown == pytest.approx(correlated(reported, y, x, origins, undetermined), rel=1e-12)
+            assert page.evaluate(FLAWS) == []
+            counts.append(len(shown))
+        assert any(counts), (y, x)
     assert faults == []

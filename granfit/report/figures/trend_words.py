@@ -84,6 +84,13 @@ def _parameter(label: str) -> tuple[str, Symbol] | None:
     return model, symbol(name, model)
 
 
+def measure_in_words(label: str) -> tuple[str, str]:
+    """Its name in plain text, and its unit."""
+    known = _quantity(label) or _Quantity(label)
+    letters = re.sub(r"[_{}]", "", known.latex) if known.latex.startswith(("D_{", "E_{")) else ""
+    return f"{known.words} {letters}".strip(), known.unit
+
+
 def axis_label(label: str, unit: str | None, other: str) -> str:
     """A parameter's model is named only if the `other` axis has another's. The caption names it anyway."""
     if known := _quantity(label):

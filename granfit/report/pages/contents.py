@@ -90,6 +90,7 @@ class Contents:
 
     def __init__(self, database: Database, study: str, selection: ReportFilter) -> None:
         self.database, self.study, self.narrowed = database, study, selection.narrows
+        self.mine = selection.mine
         self.index, self.registry = scan_datasets(database.workspace), discover(database.workspace)
         self._soil_ids: list[str] = []
         self._own_datasets = own_datasets(self.index, database.workspace)

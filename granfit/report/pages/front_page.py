@@ -1,55 +1,29 @@
-"""The front page, with its map of errors and the values behind its chart of any parameter and property."""
+"""The front page, with its chart, its trends and its map of errors."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
 
 from granfit.analysis.correlation import Filters, correlate, soil_values
-from granfit.fitting.result import LEAST_FROM_TESTS
+from granfit.report.chart import HEADLINE_PROPERTY, chart_values, headlines
 from granfit.report.figures.trends import usable_trend
 from granfit.report.pages.contents import Contents, Row, grouped, succeeded
-from granfit.report.pages.properties import PROPERTIES
-from granfit.report.pages.remarks import flags_of
 from granfit.report.pages.writer import Picture, Writer
-from granfit.report.symbols import symbol
-
-# The values that `correlate` takes, for every parameter at once. e0 belongs to a specimen, not to a soil.
-_POINTS = """
-SELECT model, name, soil_id, origin, scope, min(unit) AS unit, median(value) AS value, count(*) AS n_values,
-    CASE WHEN count(*) = 1 THEN min(ci_low) END AS low, CASE WHEN count(*) = 1 THEN max(ci_high) END AS high,
-    bool_and(trusted) AS determined, string_agg(DISTINCT doubt, '; ' ORDER BY doubt) AS doubt,
-    string_agg(flags, ',') AS flags, bool_or(loading = 'dynamic') AS dynamic, median(e0_ref) AS e0_ref,
-    min(from_tests) AS from_tests, list_sort(list_distinct(flatten(list(priors_from)))) AS priors_from
-FROM (
-    FROM internal.soil_values
-    WHERE coalesce(study = $study, true) AND list_contains($soils, soil_id)
-        AND name <> 'e0' AND isfinite(value)
-    QUALIFY rank() OVER (PARTITION BY model, name, soil_id, origin ORDER BY scope <> 'soil', scope) = 1
-) GROUP BY model, name, soil_id, origin, scope
--- A soil that was fitted at several densities has no one value.
-HAVING count(DISTINCT void_ratio) < 2 ORDER BY model, name, soil_id, origin
-"""
-_BASIS = {"soil": "all the soil's tests", "series": "a series of tests", "test": "single tests"}
 
 
 def write_front_page(writer: Writer) -> None:
     contents = writer.contents
+    featured = {} if contents.narrowed else headlines(contents.registry)
     writer.page(
         "index.html",
         "index.html",
         soils=[_summary(contents, soil) for soil in contents.soils.values()],
         chart=_chart(writer) if len(contents.soils) > 1 else None,
-        trends=[] if contents.narrowed else [_trend(writer, *headline) for headline in _headlines(contents)],
+        trends=[_trend(writer, *headline) for headline in featured.items()],
         maps=error_maps(contents.datasets.values(), contents.fits_of_dataset),
     )
-
-
-def _headlines(contents: Contents) -> list[tuple[str, str]]:
-    laws = contents.registry.laws.values()
-    return [(f"{law.name}.{name}", label) for law in laws for name, label in law.headlines.items()]
 
 
 def _summary(contents: Contents, soil: Row) -> Row:
@@ -64,62 +38,16 @@ def _summary(contents: Contents, soil: Row) -> Row:
 
 def _trend(writer: Writer, parameter: str, label: str) -> Picture:
     study = writer.contents.study if writer.contents.fits else None
-    values = soil_values(writer.contents.database, parameter, "angularity", Filters(study=study))
-    draw = partial(usable_trend, values, label, "angularity")
+    values = soil_values(writer.contents.database, parameter, HEADLINE_PROPERTY, Filters(study=study))
+    draw = partial(usable_trend, values, label, HEADLINE_PROPERTY)
     path = writer.folder.figure(f"trend.{parameter}", values.to_csv(), draw)
-    return Picture(path, repr(correlate(values, parameter, "angularity")))
+    return Picture(path, repr(correlate(values, parameter, HEADLINE_PROPERTY)))
 
 
-def _chart(writer: Writer) -> dict[str, Any] | None:
+def _chart(writer: Writer) -> Row | None:
     contents = writer.contents
-    bases = {fit["model"]: fit["base_model"] for fit in contents.fits}
-    of_the_tests = [
-        row
-        for row in contents.rows(_POINTS)
-        if row["from_tests"] is None or row["from_tests"] >= LEAST_FROM_TESTS
-    ]
-    parameters = [
-        {
-            "model": model,
-            "name": name,
-            "symbol": symbol(name, bases.get(model, model)).text,
-            "unit": rows[0]["unit"],
-            "points": [_point(row) for row in rows],
-        }
-        for model, own in grouped(of_the_tests, "model").items()
-        for name, rows in grouped(own, "name").items()
-    ]
-    soils = {
-        name: {key: soil[key] for key in ("material", *PROPERTIES)} | {"page": writer.page_of("soils", name)}
-        for name, soil in contents.soils.items()
-    }
-    properties = [
-        {"key": key, **about._asdict()}
-        for key, about in PROPERTIES.items()
-        if any(soil[key] is not None for soil in soils.values())
-    ]
-    return (
-        {"parameters": parameters, "properties": properties, "soils": soils}
-        if parameters and properties
-        else None
-    )
-
-
-def _point(row: Row) -> Row:
-    """`basis` has what sets the value apart from others of its origin."""
-    basis = [f"from {_BASIS[row['scope']]}"]
-    if row["n_values"] > 1:
-        basis.append(f"median of {row['n_values']} values")
-    if row["dynamic"]:
-        basis.append("dynamic")
-    if row["e0_ref"] is not None:
-        basis.append(f"reference e0 {row['e0_ref']:.3f}")
-    basis += sorted(set(flags_of(row)))
-    kept = ("soil_id", "origin", "value", "low", "high", "determined", "doubt")
-    return {key: row[key] for key in kept} | {
-        "basis": ", ".join(basis),
-        "priors_from": list(row["priors_from"]),
-    }
+    pages = {name: writer.page_of("soils", name) for name in contents.soils}
+    return chart_values(contents.database, contents.registry, contents.study, contents.mine, pages.get)
 
 
 def error_maps(datasets: Iterable[Row], fits_of: Mapping[str, list[Row]]) -> dict[str, Row]:

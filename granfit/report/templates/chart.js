@@ -1,37 +1,72 @@
-// The front page's chart of a parameter against a soil property. Names are only ever set as text.
+// The chart of a parameter or measure against a soil property, in the report and in the app.
+// Its values come from granfit/report/chart.py. Names are only ever set as text.
 (() => {
-  const byId = (id) => document.getElementById(`chart-${id}`);
-  const { parameters, properties, soils } = JSON.parse(byId("values").textContent);
-  const [plot, tip] = [byId("plot"), byId("tip")];
-
   // Shape and colour tell the origin, and a hollow mark is a value that is not determined.
   const ORIGINS = {
     published: { label: "published", shape: "M-5,0a5,5 0 1,0 10,0a5,5 0 1,0 -10,0" },
-    measured: { label: "fitted to measurements", shape: "M-4.5,-4.5h9v9h-9z" },
-    digitized: { label: "fitted to digitized curves", shape: "M0,-6l6,6l-6,6l-6,-6z" },
-    reconstructed: { label: "fitted to reconstructed curves", shape: "M0,-6l6,10.5h-12z" },
+    measured: { label: "from measurements", shape: "M-4.5,-4.5h9v9h-9z" },
+    digitized: { label: "from digitized curves", shape: "M0,-6l6,6l-6,6l-6,-6z" },
+    reconstructed: { label: "from reconstructed curves", shape: "M0,-6l6,10.5h-12z" },
   };
-  const HEIGHT = 380;
-  const MARGIN = { left: 30, right: 14, top: 12, bottom: 46 };
+  const LAYOUT = `
+    <div class="controls">
+      <label>Parameter or measure <select id="chart-parameter"></select></label>
+      <label>Property <select id="chart-property"></select></label>
+    </div>
+    <div class="controls" id="chart-key"></div>
+    <div id="chart-frame">
+      <svg id="chart-plot" role="group" aria-label="Chart"></svg><div id="chart-tip" role="tooltip" hidden></div>
+    </div>
+    <p id="chart-count" aria-live="polite"></p>
+    <p>Each mark is one soil, with its value from the first ticked origin that has one. Point at a mark for its name,
+    and click it for the soil's page. Bars are 95 % intervals, or the ± that a paper prints.</p>`;
+  const HEIGHT = 420;
+  const MARGIN = { left: 32, right: 24, top: 12, bottom: 46 };
   const DIGIT_WIDTH = 8;
-  const ROOM_FOR_CATEGORIES = 80;
+  const ROOM_FOR_CATEGORIES = 100;
   const LONGEST_CATEGORY = 20;
   // Values that span more than this ratio get a logarithmic axis.
   const WIDE_RATIO = 50;
   // Marks nearer than this, in pixels, would hide each other.
-  const MARK_SIZE = 7;
+  const MARK_SIZE = 10;
 
-  const shown = { published: true, measured: true, digitized: true, reconstructed: false, undetermined: false };
+  const byId = (id) => document.getElementById(`chart-${id}`);
   const rounded = (value, digits = 4) => {
     const number = Number(value.toPrecision(digits));
     return number && (Math.abs(number) >= 1e6 || Math.abs(number) < 1e-4) ? number.toExponential() : String(number);
   };
 
   function add(parent, name, attributes, text = "") {
-    const element = document.createElementNS(plot.namespaceURI, name);
+    const element = document.createElementNS(byId("plot").namespaceURI, name);
     for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
     element.textContent = text;
     return parent.appendChild(element);
+  }
+
+  // One point for each soil, chosen as `granfit correlate` chooses. A quantity's points are in the order of the origins.
+  function select(quantity, property, soils, shown) {
+    const ticked = quantity.points.filter((point) => shown[point.origin]);
+    // Drained and undrained tests are not mixed, nor are compression and extension.
+    const kind = Math.min(...ticked.map((point) => point.kind ?? 0));
+    const first = new Map();
+    for (const point of ticked) {
+      if ((point.kind ?? 0) === kind && !first.has(point.soil_id)) first.set(point.soil_id, point);
+    }
+    const placed = [...first.values()].filter((point) => soils[point.soil_id][property.key] !== null);
+    // A value whose priors took this property would only show that back.
+    const usable = placed.filter(
+      (point) => point.value !== null && !point.priors_from?.some((name) => property.behind.includes(name)),
+    );
+    const points = usable.filter((point) => !point.doubt || shown.undetermined);
+    const isUnticked = ({ origin, soil_id, value }) =>
+      !shown[origin] && !first.has(soil_id) && value !== null && soils[soil_id][property.key] !== null;
+    return {
+      points,
+      unticked: new Set(quantity.points.filter(isUnticked).map((point) => point.soil_id)).size,
+      unplaced: first.size - placed.length,
+      unusable: placed.length - usable.length,
+      undetermined: usable.length - points.length,
+    };
   }
 
   // An axis has `share`, which is 0 at its start and 1 at its end, and its `ticks`.
@@ -71,150 +106,203 @@
     };
   }
 
-  function description(point, parameter, property) {
-    const soil = soils[point.soil_id];
-    const known = soil[property.key];
-    const range = point.low === null || point.high === null ? "" : ` (${rounded(point.low)} to ${rounded(point.high)})`;
-    return [
-      soil.material,
-      point.soil_id,
-      `${parameter.symbol} = ${rounded(point.value)}${range} ${parameter.unit ?? ""}`,
-      `${property.label}: ${typeof known === "number" ? rounded(known) : known}`,
-      `${ORIGINS[point.origin].label}, ${point.basis}`,
-      ...(point.determined ? [] : [`Not determined${point.doubt ? `: ${point.doubt}` : ""}`]),
-    ].join("\n");
-  }
-
-  function showTip(text, x, y) {
-    Object.assign(tip, { textContent: text, hidden: false });
-    tip.style.left = `${Math.max(0, Math.min(x + 10, plot.clientWidth - tip.offsetWidth))}px`;
-    tip.style.top = `${y > HEIGHT / 2 ? y - tip.offsetHeight - 12 : y + 12}px`;
-  }
-
-  function drawPoints(points, parameter, property) {
+  // Draws the axes, and gives their frame and the places of values on them.
+  function drawAxes(plot, xs, points, quantity, property) {
     const byCategory = property.scale === "category";
-    const [top, bottom] = [MARGIN.top, HEIGHT - MARGIN.bottom - (byCategory ? ROOM_FOR_CATEGORIES : 0)];
-    const xs = points.map((point) => soils[point.soil_id][property.key]);
     const ys = points.map((point) => point.value);
     const logX = property.scale === "log" && Math.min(...xs) > 0;
     const logY = Math.min(...ys) > 0 && Math.max(...ys) > WIDE_RATIO * Math.min(...ys);
     // The axis makes room for the intervals of determined values. The others' may run off it.
-    const ends = points.filter((point) => point.determined).flatMap((point) => [point.low, point.high]);
-    const up = numberAxis([...ys, ...ends.filter((end) => end !== null && (!logY || end > 0))], logY, 8);
-    const longestLabel = Math.max(...up.ticks.map((tick) => tick.label.length));
+    const ends = points.filter((point) => !point.doubt).flatMap((point) => point.interval ?? []);
+    const up = numberAxis([...ys, ...ends.filter((end) => !logY || end > 0)], logY, 8);
+    const longestLabel = Math.max(1, ...up.ticks.map((tick) => tick.label.length));
     const [left, right] = [MARGIN.left + DIGIT_WIDTH * longestLabel, plot.clientWidth - MARGIN.right];
     const across = byCategory ? categoryAxis(xs) : numberAxis(xs, logX, Math.max(3, Math.floor((right - left) / 60)));
+    const upright = byCategory && across.ticks.some(
+      ({ label }) => DIGIT_WIDTH * label.length > (right - left) / across.ticks.length,
+    );
+    const [top, bottom] = [MARGIN.top, HEIGHT - MARGIN.bottom - (upright ? ROOM_FOR_CATEGORIES : 0)];
     const xOf = (value) => left + across.share(value) * (right - left);
     const yOf = (value) => bottom - Math.max(0, Math.min(1, up.share(value))) * (bottom - top);
 
     for (const { value, label } of across.ticks) {
       add(plot, "line", { class: "grid", x1: xOf(value), x2: xOf(value), y1: top, y2: bottom });
-      const transform = `translate(${xOf(value)},${bottom + 16}) rotate(${byCategory ? -50 : 0})`;
-      add(plot, "text", { class: "x-tick", transform, "text-anchor": byCategory ? "end" : "middle" }, label);
+      const transform = upright ? `translate(${xOf(value) + 4},${bottom + 6}) rotate(-90)` : `translate(${xOf(value)},${bottom + 16})`;
+      const tick = add(plot, "text", { class: "x-tick", transform, "text-anchor": upright ? "end" : "middle" }, label);
+      if (upright) fit(tick, ROOM_FOR_CATEGORIES + 16);
     }
     for (const { value, label } of up.ticks) {
       add(plot, "line", { class: "grid", x1: left, x2: right, y1: yOf(value), y2: yOf(value) });
       add(plot, "text", { class: "y-tick", x: left - 6, y: yOf(value), dy: 4, "text-anchor": "end" }, label);
     }
     add(plot, "path", { d: `M${left},${top}V${bottom}H${right}`, fill: "none", stroke: "#4a565f" });
-    const title = (text, logarithmic, transform) =>
-      add(plot, "text", { transform, "text-anchor": "middle", "font-size": 14 }, text + (logarithmic ? ", log scale" : ""));
-    const unit = parameter.unit ? ` (${parameter.unit})` : "";
-    title(property.label, logX, `translate(${(left + right) / 2},${HEIGHT - 8})`);
-    title(`${parameter.symbol} of ${parameter.model}${unit}`, logY, `translate(13,${(top + bottom) / 2}) rotate(-90)`);
+    const title = (text, logarithmic, transform, room) => {
+      const words = text + (logarithmic ? ", log scale" : "");
+      fit(add(plot, "text", { transform, "text-anchor": "middle", "font-size": 14 }, words), room);
+    };
+    const unit = quantity.unit ? ` (${quantity.unit})` : "";
+    title(property.label, logX, `translate(${(left + right) / 2},${HEIGHT - 8})`, right - left);
+    title(quantity.axis + unit, logY, `translate(15,${(top + bottom) / 2}) rotate(-90)`, bottom - top);
+    return { xOf, yOf, left, right, top, bottom };
+  }
 
-    const bars = add(plot, "g", {});
-    const marks = points.map((point, index) => ({
-      point, x: xOf(xs[index]), y: yOf(point.value), text: description(point, parameter, property),
-    }));
-    for (const { point, x, y, text } of marks) {
-      if (point.low !== null && point.high !== null) {
-        const dashes = point.determined ? "none" : "2 3";
-        add(bars, "path", { class: `bar ${point.origin}`, d: `M${x},${yOf(point.low)}V${yOf(point.high)}`, "stroke-dasharray": dashes });
+  // A text that is longer than its room is narrowed, so that none of it is cut off.
+  function fit(text, room) {
+    if (text.getComputedTextLength() <= room) return;
+    text.setAttribute("textLength", room);
+    text.setAttribute("lengthAdjust", "spacingAndGlyphs");
+  }
+
+  // The nearest place at which a mark hides none of the others. A step sideways is preferred, as it keeps the value.
+  const STEPS = Array.from({ length: 41 * 41 }, (_, index) => [(index % 41) - 20, Math.floor(index / 41) - 20])
+    .map((step) => step.map((count) => (count * MARK_SIZE) / 2))
+    .sort((one, other) => Math.hypot(one[0], 8 * one[1]) - Math.hypot(other[0], 8 * other[1]));
+  function freePlace(x, y, taken, { left, right, top, bottom }) {
+    const isFree = ([u, v]) =>
+      u >= left && u <= right && v >= top && v <= bottom && taken.every(([a, b]) => Math.hypot(a - u, b - v) >= MARK_SIZE);
+    const [dx, dy] = STEPS.find(([dx, dy]) => isFree([x + dx, y + dy])) ?? [0, 0];
+    return [x + dx, y + dy];
+  }
+
+  function description(point, soil, quantity, property) {
+    const known = soil[property.key];
+    const range = point.interval ? ` (${point.interval.map((end) => rounded(end)).join(" to ")})` : "";
+    return [
+      soil.material,
+      point.soil_id,
+      `${quantity.symbol} = ${rounded(point.value)}${range} ${quantity.unit ?? ""}`,
+      `${property.label}: ${typeof known === "number" ? rounded(known) : known}`,
+      `${ORIGINS[point.origin].label}, ${point.basis}`,
+      ...(point.doubt ? [`It is ${point.doubt}.`] : []),
+    ].join("\n");
+  }
+
+  function showTip(text, x, y) {
+    const tip = Object.assign(byId("tip"), { textContent: text, hidden: false });
+    tip.style.left = `${Math.max(0, Math.min(x + 10, byId("plot").clientWidth - tip.offsetWidth))}px`;
+    tip.style.top = `${y > HEIGHT / 2 ? y - tip.offsetHeight - 12 : y + 12}px`;
+  }
+
+  // Gives the number of marks that were moved aside.
+  function drawPoints(points, soils, quantity, property) {
+    const plot = byId("plot");
+    const xs = points.map((point) => soils[point.soil_id][property.key]);
+    const axes = drawAxes(plot, xs, points, quantity, property);
+    const [lines, taken] = [add(plot, "g", {}), []];
+    points.forEach((point, index) => {
+      const [trueX, trueY] = [axes.xOf(xs[index]), axes.yOf(point.value)];
+      const [x, y] = freePlace(trueX, trueY, taken, axes);
+      taken.push([x, y]);
+      if (x !== trueX || y !== trueY) add(lines, "path", { class: "leader", d: `M${trueX},${trueY}L${x},${y}` });
+      if (point.interval) {
+        const [low, high] = point.interval.map(axes.yOf);
+        add(lines, "path", { class: `bar ${point.origin}`, d: `M${x},${low}V${high}`, "stroke-dasharray": point.doubt ? "2 3" : "none" });
       }
+      const text = description(point, soils[point.soil_id], quantity, property);
       const link = add(plot, "a", {
         href: encodeURI(soils[point.soil_id].page),
-        class: `point ${point.origin}${point.determined ? "" : " undetermined"}`,
+        class: `point ${point.origin}${point.doubt ? " undetermined" : ""}`,
         "aria-label": text,
+        "data-soil": point.soil_id,
+        "data-value": point.value,
       });
       add(link, "path", { class: "shape", d: ORIGINS[point.origin].shape, transform: `translate(${x},${y})` });
-      const near = marks.filter((mark) => mark.point !== point && Math.hypot(mark.x - x, mark.y - y) < MARK_SIZE);
-      const also = near.length ? `\nAlso here: ${near.map((mark) => `${mark.point.soil_id} (${mark.point.origin})`).join(", ")}` : "";
-      for (const event of ["mouseenter", "focus"]) link.addEventListener(event, () => showTip(text + also, x, y));
-      for (const event of ["mouseleave", "blur"]) link.addEventListener(event, () => (tip.hidden = true));
-    }
+      for (const event of ["mouseenter", "focus"]) link.addEventListener(event, () => showTip(text, x, y));
+      for (const event of ["mouseleave", "blur"]) link.addEventListener(event, () => (byId("tip").hidden = true));
+    });
+    return lines.querySelectorAll(".leader").length;
   }
 
-  function draw() {
-    const parameter = parameters[byId("parameter").selectedIndex];
-    const property = properties[byId("property").selectedIndex];
-    // A value whose priors took this property would only show that back.
-    const placed = parameter.points.filter(
-      (point) => soils[point.soil_id][property.key] !== null && !point.priors_from.includes(property.key),
-    );
-    const points = placed.filter((point) => shown[point.origin] && (point.determined || shown.undetermined));
-    plot.replaceChildren();
-    plot.setAttribute("height", points.length ? HEIGHT : 0);
-    tip.hidden = true;
-    if (points.length) drawPoints(points, parameter, property);
-    const [hidden, unplaced] = [placed.length - points.length, parameter.points.length - placed.length];
+  function draw(quantity, property, soils, shown) {
+    const { points, unticked, unplaced, unusable, undetermined } = select(quantity, property, soils, shown);
+    byId("plot").replaceChildren();
+    byId("plot").setAttribute("height", points.length ? HEIGHT : 0);
+    byId("tip").hidden = true;
+    const moved = points.length && drawPoints(points, soils, quantity, property);
     byId("count").textContent = [
-      `${points.length} value(s) shown.`,
-      hidden ? `${hidden} more are of kinds that are not ticked above.` : "",
-      unplaced ? `${unplaced} belong to soils for which this property is not known, or went into their priors.` : "",
-    ].join(" ").trim();
+      `${points.length} soil(s) shown.`,
+      undetermined && `${undetermined} more are not determined.`,
+      unticked && `${unticked} more are of origins that are not ticked.`,
+      unusable && `${unusable} have no one value that their tests alone give.`,
+      unplaced && `${unplaced} lack this property.`,
+      moved && `${moved} mark(s) are moved aside so as not to hide others, with a line to their place.`,
+    ].filter(Boolean).join(" ");
   }
 
-  function addSwitch(kind, label, shape, classes) {
+  function addSwitch(kind, label, shape, shown, changed) {
     const entry = byId("key").appendChild(document.createElement("label"));
     const box = Object.assign(document.createElement("input"), { type: "checkbox", autocomplete: "off", checked: shown[kind] });
     box.addEventListener("change", () => {
       shown[kind] = box.checked;
-      draw();
+      changed();
     });
     entry.append(box);
-    add(add(entry, "svg", { viewBox: "-8 -8 16 16", class: classes }), "path", { class: "shape", d: shape });
+    add(add(entry, "svg", { viewBox: "-8 -8 16 16", class: kind }), "path", { class: "shape", d: shape });
     entry.append(` ${label}`);
+    return entry;
   }
 
-  const present = new Set(parameters.flatMap((parameter) => parameter.points.map((point) => point.origin)));
-  for (const [origin, { label, shape }] of Object.entries(ORIGINS)) {
-    if (present.has(origin)) addSwitch(origin, label, shape, origin);
-  }
-  addSwitch("undetermined", "not determined (hollow)", ORIGINS.measured.shape, "undetermined");
-
-  let group;
-  for (const { model, name, symbol } of parameters) {
-    if (group?.label !== model) {
-      group = byId("parameter").appendChild(Object.assign(document.createElement("optgroup"), { label: model }));
+  function addOptions(quantities, properties) {
+    let group;
+    for (const quantity of quantities) {
+      if (group?.label !== quantity.group) {
+        group = byId("parameter").appendChild(Object.assign(document.createElement("optgroup"), { label: quantity.group }));
+      }
+      group.append(new Option(quantity.label, quantity.key));
     }
-    group.append(new Option(`${model}: ${symbol}${symbol === name ? "" : ` (${name})`}`, `${model}.${name}`));
+    byId("property").append(...properties.map(({ key, label }) => new Option(label, key)));
   }
-  byId("property").append(...properties.map(({ key, label }) => new Option(label, key)));
 
-  // The chart opens on the pair that has the most marks, or on the pair last chosen before a soil was visited.
-  const count = (parameter, { key }) =>
-    parameter.points.filter((point) => shown[point.origin] && point.determined && soils[point.soil_id][key] !== null).length;
-  const pairs = parameters.flatMap((parameter) =>
-    properties.map((property) => ({
-      parameter: `${parameter.model}.${parameter.name}`,
-      property: property.key,
-      marks: property.scale === "category" ? 0 : count(parameter, property),
-    })),
-  );
-  const last = pairs.find((pair) => pair.parameter === history.state?.parameter && pair.property === history.state?.property);
-  const opening = last ?? pairs.reduce((best, pair) => (pair.marks > best.marks ? pair : best));
-  for (const id of ["parameter", "property"]) {
-    byId(id).value = opening[id];
-    byId(id).addEventListener("change", () => {
-      history.replaceState({ parameter: byId("parameter").value, property: byId("property").value }, "");
-      draw();
-    });
+  // The pair that was chosen before a soil was visited; or a headline that has marks; or the pair that has the most.
+  function openingPair({ quantities, properties, soils, headlines }, shown, last) {
+    const named = ([y, x]) => [quantities.find(({ key }) => key === y), properties.find(({ key }) => key === x)];
+    const marks = (pair) => (pair.every(Boolean) ? select(...pair, soils, shown).points.length : 0);
+    if (last && named(last.pair).every(Boolean)) return named(last.pair);
+    const headline = headlines.map(named).find(marks);
+    if (headline) return headline;
+    const pairs = quantities.flatMap((quantity) => properties.map((property) => [quantity, property]));
+    const counts = pairs.map((pair) => (pair[1].scale === "category" ? 0 : marks(pair)));
+    return pairs[counts.indexOf(Math.max(...counts))];
   }
-  let width = innerWidth;
-  addEventListener("resize", () => {
-    if (innerWidth !== width) draw();
-    width = innerWidth;
-  });
-  draw();
+
+  // Fills the element #chart. `chosen` is told what `correlate` needs to be asked for the same points.
+  function showChart(values, chosen = () => {}) {
+    const { quantities, properties, soils } = values;
+    document.getElementById("chart").innerHTML = LAYOUT;
+    const last = history.state?.chart;
+    const shown = { published: true, measured: true, digitized: true, reconstructed: false, undetermined: false, ...last?.shown };
+    const pair = () => [quantities[byId("parameter").selectedIndex], properties[byId("property").selectedIndex]];
+
+    function update() {
+      const [quantity, property] = pair();
+      for (const [kind, entry] of switches) {
+        entry.hidden = !quantity.points.some((point) => (kind === "undetermined" ? point.doubt : point.origin === kind));
+      }
+      draw(quantity, property, soils, shown);
+      const origins = Object.keys(ORIGINS).filter((origin) => shown[origin]);
+      chosen({ y: quantity.key, x: property.key, measure: quantity.measure, origins, undetermined: shown.undetermined });
+    }
+    function changed() {
+      history.replaceState({ ...history.state, chart: { pair: pair().map(({ key }) => key), shown } }, "");
+      update();
+    }
+    const kinds = { ...ORIGINS, undetermined: { label: "not determined (hollow)", shape: ORIGINS.measured.shape } };
+    const switches = Object.entries(kinds).map(([kind, { label, shape }]) => [kind, addSwitch(kind, label, shape, shown, changed)]);
+
+    addOptions(quantities, properties);
+    [byId("parameter").value, byId("property").value] = openingPair(values, shown, last).map(({ key }) => key);
+    for (const id of ["parameter", "property"]) byId(id).addEventListener("change", changed);
+    update();
+    const frame = byId("frame");
+    let width = frame.clientWidth;
+    new ResizeObserver(() => {
+      if (!frame.isConnected || frame.clientWidth === width) return;
+      width = frame.clientWidth;
+      requestAnimationFrame(() => frame.isConnected && draw(...pair(), soils, shown));
+    }).observe(frame);
+  }
+
+  // The report has its values in the page. The app sends them.
+  if (byId("values")) showChart(JSON.parse(byId("values").textContent));
+  else window.granfitChart = showChart;
 })();
