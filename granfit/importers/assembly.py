@@ -94,17 +94,17 @@ def build_from_grids(card: Card, grids: Iterable[Grid], file: SourceFile) -> Imp
     return builder.finish()
 
 
-def _refuse_huge_readings(raw: RawTest) -> None:
+def _refuse_huge_readings(raw: RawTest, test: str | None) -> None:
     for quantity, values in raw.values.items():
         # An infinite size stands for a sieve sheet's total.
         is_total = np.isinf(values) & (quantity == "size")
         huge = (np.abs(values) > LARGEST_READING) & ~is_total
         if huge.any():
             problem = f"{values[huge][0]:g} in {raw.columns[quantity]} is too large to be a reading."
-            raise _ask_to_leave_out(raw.rows[huge], f"{problem} Mend it if you can.")
+            raise _ask_to_leave_out(raw.rows[huge], f"{problem} Mend it if you can.", test)
 
 
-def _refuse_impossible_values(raw: RawTest, columns: dict[str, Floats]) -> None:
+def _refuse_impossible_values(raw: RawTest, columns: dict[str, Floats], test: str | None) -> None:
     for column, positions, fault in impossible_values(columns):
         problem = (
             f"{column} {fault} ({columns[column][positions[0]]:g}). Check the column, its unit and its sign."
@@ -112,11 +112,11 @@ def _refuse_impossible_values(raw: RawTest, columns: dict[str, Floats]) -> None:
         if len(positions) > len(raw.rows) / 2:
             # So many are no bad readings.
             raise GranfitError(f"{describe_rows(raw.rows[positions])}: {problem}")
-        raise _ask_to_leave_out(raw.rows[positions], problem)
+        raise _ask_to_leave_out(raw.rows[positions], problem, test)
 
 
-def _ask_to_leave_out(rows: Indices, problem: str) -> Unanswered:
-    return ask(f"{describe_rows(rows)}: {problem}", leaving_out(",".join(row_ranges(rows))), rows=rows)
+def _ask_to_leave_out(rows: Indices, problem: str, test: str | None) -> Unanswered:
+    return ask(f"{describe_rows(rows)}: {problem}", leaving_out(",".join(row_ranges(rows)), test), rows=rows)
 
 
 class Builder:
@@ -190,12 +190,15 @@ class Builder:
         self.remarks.warnings += table.sheet.warnings
         self.digitized |= table.digitized
         for raw in table.tests(name, prefix, self.card.exclude, self.card.mixed_drainage):
+            # Other files, sheets and curves have rows of the same numbers, which must stay.
+            only_in = raw.name if prefix else None
             self._register(raw)
+            _refuse_huge_readings(raw, only_in)
             facts = self._facts(raw, table.sheet)
             if self.card.mixed_drainage and self._drainage(raw, facts, file) != self.card.test_type:
                 continue
             columns = self._reduced(Converter(raw, facts, self.card, file, self.remarks))
-            _refuse_impossible_values(raw, columns)
+            _refuse_impossible_values(raw, columns, only_in)
             if self.card.test_type in TRIAXIAL:
                 require_drainage(raw.name, columns, self.card.test_type)
             self._keep_readings(raw, columns, file.sort)
@@ -205,7 +208,6 @@ class Builder:
         """Note that a test was met, whether or not it is of the drainage that is kept."""
         if raw.name in self.names:
             raise GranfitError(f"two tests are named {raw.name!r}. Rename a file, or set `test` in a card.")
-        _refuse_huge_readings(raw)
         self.names.append(raw.name)
         self.read |= raw.columns
         if raw.name not in self.card.tests:

@@ -161,6 +161,20 @@ def test_a_misclick_is_named_by_its_curve_and_number(workspace, upload):
     assert plan.rows_in(warning) == [range(7, 8)]
 
 
+def test_leaving_out_an_impossible_click_spares_the_other_curves(workspace, upload):
+    plan = workspace.plan_import(saved(upload, figure({"a": LOOSE, "b": [*DENSE, (690, 900)]})), **NAMES)
+    (dataset,) = plan.answer(plan.questions[0].answers[0], "Stray").datasets
+    assert dataset.readings["test_id"].value_counts().to_dict() == {"a": 7, "b": 4}
+
+
+def test_axes_that_do_not_suit_the_type_of_test_are_not_read_as_if_they_did(workspace, upload):
+    plan = workspace.plan_import(saved(upload, figure(x={"quantity": "p"})), **NAMES)
+    assert not plan.datasets
+    assert [one.label for one in plan.questions[0].answers] == ["isotropic", "critical_state"]
+    no_test = figure(x={"quantity": "size", "unit": "mm"})
+    assert "no test is drawn" in workspace.plan_import(saved(upload, no_test), **NAMES).refusal
+
+
 def test_the_file_is_read_back_and_a_later_or_damaged_one_is_refused(workspace, upload):
     path = saved(upload, clicks := figure({"é <b>": LOOSE, "empty": []}))
     assert DigitizedFigure.read(path) == clicks

@@ -92,6 +92,16 @@ def quantities_of(test_type: str) -> tuple[dict[str, list[str]], dict[str, list[
     return {one: units_on_an_axis(one) for one in first}, {one: units_on_an_axis(one) for one in second}
 
 
+def types_shown(x: FigureAxis, y: FigureAxis) -> tuple[str, ...]:
+    """The types of test whose figures have these axes."""
+    pairs = PAIRS | {"isotropic": (("stress", "p"), PAIRS["isotropic"][1])}
+    return tuple(
+        test_type
+        for test_type, sides in pairs.items()
+        if all({x.quantity, y.quantity} & set(side) for side in sides)
+    )
+
+
 def values_at(axis: FigureAxis, shares: Floats) -> Floats:
     """A share is 0 at the axis's first point, and 1 at its second."""
     first, second = np.log10(axis.values) if axis.logarithmic else axis.values

@@ -18,7 +18,15 @@ from granfit._util.files import write_whole
 from granfit._util.validation import Declared, require_known_format
 from granfit.data.rows import describe_rows
 from granfit.importers.clicks import pictures
-from granfit.importers.clicks.axes import PAIRS, Calibration, FigureAxis, Pixel, quantities_of, usual_unit
+from granfit.importers.clicks.axes import (
+    PAIRS,
+    Calibration,
+    FigureAxis,
+    Pixel,
+    quantities_of,
+    types_shown,
+    usual_unit,
+)
 from granfit.importers.formats.digitizers import MOST_PROJECT_BYTES, require_modest_project, starts_as_json
 from granfit.importers.formats.grid import Grid, require_size
 
@@ -240,6 +248,10 @@ def _from_text(text: str) -> DigitizedFigure:
 
 def grids_of(figure: DigitizedFigure) -> list[Grid]:
     """A table for each curve, whose rows have the numbers of its points."""
+    if not (test_types := types_shown(figure.x, figure.y)):
+        raise GranfitError(
+            f"no test is drawn as {figure.y.quantity} against {figure.x.quantity}. Mend an axis's quantity."
+        )
     calibration = Calibration(figure.x, figure.y)
     headings = [f"{axis.quantity.replace('_', ' ')} ({usual_unit(axis)})" for axis in calibration.axes]
     # A table's headings are known by these names.
@@ -256,6 +268,7 @@ def grids_of(figure: DigitizedFigure) -> list[Grid]:
             header=0,
             quantities=dict(enumerate(holds)),
             warnings=[*calibration.doubts(), *_far_outside(calibration, name, pixels)],
+            test_types=test_types,
         )
         for name, pixels in figure.curves.items()
         if pixels

@@ -55,7 +55,9 @@ class Grid:
     # The row of headings, and the quantities of columns, where the cells have shown them.
     header: int | None = None
     quantities: dict[int, str] = field(default_factory=dict)
+    # Of a digitized figure: what is suspect in its clicks, and the types of test that its axes suit.
     warnings: list[str] = field(default_factory=list)
+    test_types: tuple[str, ...] = ()
 
     def headings(self, index: int, like: Sequence[Cell]) -> list[str] | None:
         """A row read as headings over the row `like`; None if they cannot be matched to its columns."""

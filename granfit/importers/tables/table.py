@@ -69,6 +69,10 @@ def _columns_of_numbers(grid: Grid, start: int) -> set[int]:
 
 def open_table(grid: Grid, file: SourceFile, test_type: str, remarks: Remarks) -> Table:
     """The table as it stands, or along rows where that is asked for or plain."""
+    if grid.test_types and test_type not in grid.test_types:
+        shown = " and ".join(map(as_text, grid.rows[0]))
+        answers = (answer(suited, test_type=suited) for suited in grid.test_types)
+        raise ask(f"the axes show {shown}, which do not suit the test type {test_type}.", *answers)
     if file.transpose:
         return Table(grid, file, test_type, remarks, along_rows=True)
     try:
