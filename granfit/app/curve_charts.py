@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from granfit import Dataset
 
 # Of one chart. A curve is never thinned below the second figure.
@@ -29,7 +28,7 @@ class _Axis(NamedTuple):
 
 
 _STRAIN = _Axis("axial_strain", "Axial strain (%)", 100, from_zero=True)
-_VOLUME = _Axis("volumetric_strain", "Volumetric strain (%), contraction +", 100, from_zero=True)
+_VOLUME = _Axis("volumetric_strain", "εv (%), contraction +", 100, from_zero=True)
 _VOID_RATIO = _Axis("void_ratio", "Void ratio")
 _P = _Axis("p_kpa", "p′ (kPa)", from_zero=True)
 _Q = _Axis("q_kpa", "q (kPa)", from_zero=True)
@@ -51,6 +50,11 @@ _CHARTS = {
 def chart_options(dataset: Dataset) -> list[dict[str, Any]]:
     """One to three charts that suit the type of test, each with a series for every test."""
     readings, test_type = dataset.readings, dataset.metadata.test_type
+    if test_type == "grading":
+        # Sieves may be listed in any order.
+        readings = pd.concat(
+            test.sort_values("size_mm") for _, test in readings.groupby("test_id", sort=False)
+        )
     return [
         _chart(readings, x, y, joined=test_type != "critical_state")
         for x, y in _CHARTS[test_type]
@@ -105,7 +109,7 @@ def _axis(axis: _Axis, logarithmic: bool) -> dict[str, Any]:
         "name": axis.name,
         "nameLocation": "middle",
         "scale": not axis.from_zero,
-        "splitNumber": 4,
+        "splitNumber": 5 if axis.column == "passing" else 4,
         "axisLine": {"onZero": False},
         "axisLabel": {"hideOverlap": True},
         "minorSplitLine": {"show": logarithmic},

@@ -133,7 +133,7 @@ class DescriptionForm:
 
     @staticmethod
     def _section(title: str) -> ui.grid:
-        with ui.expansion(title).props("dense").classes("w-full border rounded"):
+        with ui.expansion(title).props("dense").classes("w-full border border-gray-300 rounded"):
             return ui.grid(columns=2).classes("w-full gap-2")
 
     def _fields(self, labels: Mapping[str, str]) -> dict[str, ui.input]:

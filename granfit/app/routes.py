@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from nicegui import ui
 
 from granfit._util.errors import GranfitError
-from granfit.app import trends_page
+from granfit.app import import_page, trends_page
 from granfit.app.backend import Backend
 from granfit.app.frame import Frame, mendable
 
@@ -32,6 +32,10 @@ def add_pages(backend: Backend) -> None:
     @page("/", "Collection")
     async def collection() -> None:
         await framed("Collection", _folder_only)
+
+    @page("/import", "Import")
+    async def importing() -> None:
+        await framed("Import", import_page.show)
 
 
 async def _folder_only(frame: Frame) -> None:

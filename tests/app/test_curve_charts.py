@@ -46,9 +46,9 @@ def test_critical_states_are_not_joined_and_lack_the_chart_of_an_unknown_q():
     json.dumps(charts, allow_nan=False)
 
 
-def test_a_grading_is_in_per_cent():
-    (chart,) = chart_options(dataset_of("grading", size_mm=[0.1, 1], passing=[0.05, 1]))
-    assert chart["series"][0]["data"] == [[0.1, 5], [1, 100]]
+def test_a_grading_is_in_per_cent_and_in_the_order_of_its_sizes():
+    (chart,) = chart_options(dataset_of("grading", size_mm=[0.1, 1, 0.3], passing=[0.05, 1, 0.5]))
+    assert chart["series"][0]["data"] == [[0.1, 5], [0.3, 50], [1, 100]]
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)

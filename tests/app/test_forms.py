@@ -73,7 +73,7 @@ def test_a_question_waits_for_a_choice_and_keeps_what_was_typed(tab, tmp_path):
     plan = granfit.Workspace(tmp_path).plan_import(tmp_path / "a.csv", test_type="oedometer")
     given = []
     form = QuestionForm(lambda question, answer: given.append(answer))
-    form.show(plan.questions)
+    form.show(plan.questions, plan.tests)
     (of_e0,) = [element for element in tab.elements.values() if isinstance(element, ui.radio)]
     of_e0.value = 0
     control(tab, "Initial void ratio e0").value = "0.8"
@@ -81,6 +81,6 @@ def test_a_question_waits_for_a_choice_and_keeps_what_was_typed(tab, tmp_path):
     (of_unit,) = [element for element in tab.elements.values() if isinstance(element, ui.select)]
     of_unit.value = 1
     assert [answer.card for answer in given] == [{"read": {"units": {"stress": "MPa"}}}]
-    form.show(plan.answer(given[0]).questions)
+    form.show(plan.answer(given[0]).questions, plan.tests)
     assert of_unit.is_deleted
     assert control(tab, "Initial void ratio e0").value == "0.8"
