@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import shutil
 import tempfile
 from collections.abc import Awaitable, Callable
@@ -15,7 +16,7 @@ from granfit.importers.formats.grid import MOST_BYTES
 
 _LONGEST_STEM, _LONGEST_SUFFIX = 50, 12
 _CHOOSE_BUTTON = """
-<span>{{ props.isUploading ? "Receiving…" : props.label }}</span>
+<span v-if="props.isUploading">Receiving…</span><span v-else>LABEL</span>
 <q-btn outline color="primary" label="Choose…"><q-uploader-add-trigger /></q-btn>
 """
 
@@ -48,7 +49,7 @@ class DropZone:
             on_multi_upload=self._receive,
             on_rejected=self._refuse,
         ).classes("drop-zone")
-        self.element.add_slot("header", _CHOOSE_BUTTON)
+        self.element.add_slot("header", _CHOOSE_BUTTON.replace("LABEL", html.escape(label)))
         self.element.on("failed", self._refuse, args=[])
 
     async def _receive(self, upload: events.MultiUploadEventArguments) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
@@ -60,11 +61,14 @@ class PlannedTable:
     columns: tuple[PlannedColumn, ...]
     _found: FoundTable = field(repr=False, compare=False)
 
-    @property
+    @cached_property
     def row_numbers(self) -> Sequence[int]:
-        """The file's number of each row under the headings."""
-        grid = self._found.grid
-        return (grid.numbers or range(1, len(grid.rows) + 1))[self._found.start :]
+        """The file's number of each row under the headings, down to the last that is not empty."""
+        grid, start = self._found.grid, self._found.start
+        end = len(grid.rows)
+        while end > start and not any(cell != "" for cell in grid.rows[end - 1]):
+            end -= 1
+        return (grid.numbers or range(1, end + 1))[start:end]
 
     def first_rows(self, count: int = 5, skip: int = 0) -> pd.DataFrame:
         """`count` rows under the headings, after the first `skip`, as text, by their rows and columns."""

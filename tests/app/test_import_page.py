@@ -119,7 +119,8 @@ def test_a_raw_file_becomes_a_dataset_and_the_command_shown_gives_the_same(
     for reply, year in (("Cancel", 2020), ("Replace", 2021)):
         press(page, "Store")
         press(page.get_by_role("dialog"), reply)
-        expect(link if reply == "Replace" else page.get_by_text("Ready: 1 test")).to_be_visible()
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        expect(page.get_by_role("button", name="Store")).to_be_enabled()
         assert workspace.dataset("raw-1").metadata.citation.year == year
     expect(page.locator(".command")).to_contain_text("--replace")
 

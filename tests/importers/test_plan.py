@@ -219,7 +219,7 @@ def test_answers_given_together_act_in_turn(workspace):
 
 
 def test_a_table_gives_any_stretch_of_its_rows(workspace):
-    (workspace.path / "a.csv").write_text("Title\nStress (kPa),Void ratio\n10,0.8\n20,0.79\n40,0.77")
+    (workspace.path / "a.csv").write_text("Title\nStress (kPa),Void ratio\n10,0.8\n20,0.79\n40,0.77\n\n")
     (table,) = workspace.plan_import("a.csv", test_type="oedometer").tables
     assert list(table.row_numbers) == [3, 4, 5]
     assert table.first_rows(1, skip=1).to_dict("index") == {4: {1: "20", 2: "0.79"}}

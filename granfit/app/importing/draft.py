@@ -41,6 +41,8 @@ class Draft:
     uploads: list[Path]
     answers: tuple[Answer, ...] = ()
     _plan: ImportPlan | None = None
+    # The keys of the description when the files were last read.
+    description: Mapping[str, Any] | None = None
     # Why the description could not be used. The plan is then one without it.
     fault: str | None = None
 
@@ -51,7 +53,7 @@ class Draft:
     def with_answer(self, answer: Answer) -> Draft:
         """It takes the place of an earlier answer to the same thing. Exclusions add up."""
         keys = _keys_set_by(answer)
-        kept = (old for old in self.answers if "exclude" in old.card or _keys_set_by(old) != keys)
+        kept = (old for old in self.answers if "exclude" in old.card or not _keys_set_by(old) <= keys)
         return replace(self, answers=(*kept, answer))
 
     def without(self, answer: Answer) -> Draft:
@@ -65,8 +67,9 @@ class Draft:
         try:
             plan = self.first_plan.with_answers(*answers, described)
         except GranfitError as error:
-            return replace(self, _plan=self.first_plan.with_answers(*self.answers), fault=str(error))
-        return replace(self, answers=answers, _plan=plan, fault=None)
+            plan = self.first_plan.with_answers(*self.answers)
+            return replace(self, _plan=plan, description=description, fault=str(error))
+        return replace(self, answers=answers, _plan=plan, description=description, fault=None)
 
     def plain(self, text: str) -> str:
         return without_folders(text, self.uploads)

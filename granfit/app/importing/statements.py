@@ -48,8 +48,8 @@ class FactForm:
     def __init__(self, give: Give) -> None:
         self._give = give
         with ui.grid(columns=2).classes("w-full gap-2"):
-            self._fact = choice_field("Fact", _FACTS, "e0")
-            self._test = choice_field("For test", [_ALL_TESTS], _ALL_TESTS)
+            self._fact = choice_field("What is known", _FACTS, "e0").classes("col-span-2")
+            self._test = choice_field("For test", [_ALL_TESTS], _ALL_TESTS).classes("col-span-2")
             self._value = text_field("Value, or a cell such as B1").on("keydown.enter", self._state)
             ui.button("State it", on_click=self._state).props("outline")
 

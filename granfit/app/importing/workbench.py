@@ -121,8 +121,10 @@ class Workbench:
         async with self._turn:
             if self._box.is_deleted:
                 return False
-            self._status.text = "Reading…"
             changed, description, refused = change(self._draft), self._description.keys(), None
+            if changed is self._draft and description == changed.description:
+                return True
+            self._status.text = "Reading…"
             try:
                 self._draft = await self._frame.backend.ask(lambda _: changed.replanned(description))
             except (GranfitError, OSError, MemoryError) as error:
@@ -232,15 +234,16 @@ class Workbench:
             if self._box.is_deleted or not draft.plan.ready or draft.fault:
                 return
             self._store_button.disable()
-            if not await storing.store(
+            is_stored = await storing.store(
                 self._frame,
                 draft.plan.datasets,
                 lambda _, replace: draft.plan.store(replace=replace, keep_sources=True),
                 draft.command,
-            ):
-                self._store_button.enable()
-            elif not self._box.is_deleted:
+            )
+            self._store_button.enable()
+            if is_stored and not self._box.is_deleted:
                 self._status.text = "The files are kept in the workspace."
+                self._messages.clear()
                 with self._messages:
                     storing.add_links(draft.plan.datasets)
 
