@@ -223,3 +223,12 @@ def test_a_table_gives_any_stretch_of_its_rows(workspace):
     (table,) = workspace.plan_import("a.csv", test_type="oedometer").tables
     assert list(table.row_numbers) == [3, 4, 5]
     assert table.first_rows(1, skip=1).to_dict("index") == {4: {1: "20", 2: "0.79"}}
+
+
+def test_leaving_out_a_row_of_one_file_spares_that_row_of_the_others(workspace):
+    for name, second in (("a", "0.78"), ("b", "O.78")):
+        text = f"Stress (kPa),Void ratio\n10,0.8\n100,{second}\n1000,0.75\n10000,0.6\n"
+        (workspace.path / f"{name}.csv").write_text(text)
+    plan = workspace.plan_import(["a.csv", "b.csv"], id="two", soil="Quartz", test_type="oedometer")
+    (dataset,) = plan.answer(plan.questions[0].answers[0], "A typing error").datasets
+    assert dataset.readings["test_id"].value_counts().to_dict() == {"a": 4, "b": 3}

@@ -45,8 +45,13 @@ class RowSorter:
             across, down = down, across
         return f"cell {column_letters(across)}{down} of {heading}"
 
-    def readings(self, series: Series, keep: Mask, name: str, absent: dict[str, Mask]) -> Mask:
-        """The rows that are readings. Any other row is an error, or is reported."""
+    def readings(
+        self, series: Series, keep: Mask, name: str, absent: dict[str, Mask], only_in: str | None
+    ) -> Mask:
+        """The rows that are readings. Any other row is an error, or is reported.
+
+        The offer to leave a row out names the test `only_in`, if there is one.
+        """
         columns = {quantity: heading for quantity, heading in series.columns.items() if quantity != "test_id"}
         cells = self._classify(list(columns.values()), keep)
         whole: Mask = np.ones_like(keep)
@@ -62,7 +67,7 @@ class RowSorter:
             )
         faulty = cells.is_text.any(axis=0) | (self.body.miscut & cells.is_number.any(axis=0))
         last = int(np.flatnonzero(whole)[-1])
-        self._refuse_faulty_rows(cells, faulty, whole, last)
+        self._refuse_faulty_rows(cells, faulty, whole, last, only_in)
         self._report_footnotes(cells, faulty & (np.arange(len(whole)) > last))
         partial = self._has_own_number(cells) & ~whole & ~faulty
         if partial.any():
@@ -112,12 +117,14 @@ class RowSorter:
             )
         return titles
 
-    def _refuse_faulty_rows(self, cells: _Cells, faulty: Mask, whole: Mask, last: int) -> None:
+    def _refuse_faulty_rows(
+        self, cells: _Cells, faulty: Mask, whole: Mask, last: int, only_in: str | None
+    ) -> None:
         """A fault is an error within the table, and in a row just under it that may be one more reading."""
         for row in np.flatnonzero(faulty[: last + 2]).tolist():
             if row <= last or (cells.is_number[:, row].any() and not self._is_footnote(row, last)):
                 with_text = [cells.headings[place] for place in np.flatnonzero(cells.is_text[:, row])]
-                raise self._fault(row, with_text, whole)
+                raise self._fault(row, with_text, whole, only_in)
 
     def _report_footnotes(self, cells: _Cells, footnotes: Mask) -> None:
         """Those with a number or a failed formula may have been meant as readings, and earn a warning."""
@@ -181,7 +188,7 @@ class RowSorter:
                     return f"row {body.rows[row]}: the unit of {heading} changes to {unit}."
         return None
 
-    def _fault(self, row: int, bad: list[Heading], whole: Mask) -> GranfitError:
+    def _fault(self, row: int, bad: list[Heading], whole: Mask, only_in: str | None) -> GranfitError:
         number = self.body.rows[row]
         if bad:
             cell = as_text(self.body.cells[bad[0].number - 1][row])
@@ -192,7 +199,7 @@ class RowSorter:
                 f"it has {count} cells where the table has {self.body.width}; "
                 "a cell may be missing, or a number may hold the delimiter"
             )
-        answers = [leaving_out(int(number))]
+        answers = [leaving_out(int(number), only_in)]
         if blocks := self._blocks_under_same_headings(whole):
             answers.insert(0, answer(f"they are {len(blocks)} tests", rows=",".join(blocks), split=True))
         if len(earlier := self.body.rows[:row][whole[:row]]):

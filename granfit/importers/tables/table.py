@@ -135,7 +135,9 @@ class Table:
             if self.where and not keep.any():
                 continue
             absent = self._absent(series, labels) if mixed_drainage else {}
-            keep = self.sorter.readings(series, keep, own, absent)
+            # Other files and sheets have rows of the same numbers.
+            only_in = own if prefix and names == [own] else None
+            keep = self.sorter.readings(series, keep, own, absent, only_in)
             self._require_names(series, keep, labels, names)
             for rows, raw in self._split_into_tests(series, keep, labels, names, absent):
                 is_alone = len(self.series) == len(set(names) - {""}) == 1
