@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 _MOST_POINTS, _FEWEST_POINTS = 6000, 120
 # A longer curve is drawn as a line alone.
 _MOST_MARKS = 80
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b52ab")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b52ab")
 
 
-class _Axis(NamedTuple):
+class Axis(NamedTuple):
     column: str
     name: str
     factor: float = 1.0
@@ -27,21 +27,21 @@ class _Axis(NamedTuple):
     from_zero: bool = False
 
 
-_STRAIN = _Axis("axial_strain", "Axial strain (%)", 100, from_zero=True)
-_VOLUME = _Axis("volumetric_strain", "εv (%), contraction +", 100, from_zero=True)
-_VOID_RATIO = _Axis("void_ratio", "Void ratio")
-_P = _Axis("p_kpa", "p′ (kPa)", from_zero=True)
-_Q = _Axis("q_kpa", "q (kPa)", from_zero=True)
-_CHARTS = {
-    "oedometer": [(_Axis("stress_kpa", "Vertical stress (kPa)", logarithmic=True), _VOID_RATIO)],
-    "isotropic": [(_Axis("stress_kpa", "Mean stress (kPa)", logarithmic=True), _VOID_RATIO)],
+_STRAIN = Axis("axial_strain", "Axial strain (%)", 100, from_zero=True)
+_VOLUME = Axis("volumetric_strain", "εv (%), contraction +", 100, from_zero=True)
+_VOID_RATIO = Axis("void_ratio", "Void ratio")
+_P = Axis("p_kpa", "p′ (kPa)", from_zero=True)
+_Q = Axis("q_kpa", "q (kPa)", from_zero=True)
+CHARTS = {
+    "oedometer": [(Axis("stress_kpa", "Vertical stress (kPa)", logarithmic=True), _VOID_RATIO)],
+    "isotropic": [(Axis("stress_kpa", "Mean stress (kPa)", logarithmic=True), _VOID_RATIO)],
     "triaxial_drained": [(_STRAIN, _Q), (_STRAIN, _VOLUME), (_P, _VOID_RATIO)],
     "triaxial_undrained": [(_STRAIN, _Q), (_P, _Q), (_P, _VOID_RATIO)],
-    "critical_state": [(_Axis("p_kpa", "p′ (kPa)", logarithmic=True), _VOID_RATIO), (_P, _Q)],
+    "critical_state": [(Axis("p_kpa", "p′ (kPa)", logarithmic=True), _VOID_RATIO), (_P, _Q)],
     "grading": [
         (
-            _Axis("size_mm", "Size (mm)", logarithmic=True),
-            _Axis("passing", "Passing (%)", 100, from_zero=True),
+            Axis("size_mm", "Size (mm)", logarithmic=True),
+            Axis("passing", "Passing (%)", 100, from_zero=True),
         )
     ],
 }
@@ -57,7 +57,7 @@ def chart_options(dataset: Dataset) -> list[dict[str, Any]]:
         )
     return [
         _chart(readings, x, y, joined=test_type != "critical_state")
-        for x, y in _CHARTS[test_type]
+        for x, y in CHARTS[test_type]
         if y.column in readings and readings[y.column].notna().any()
     ]
 
@@ -72,14 +72,24 @@ def thinned(points: NDArray[np.float64], most: int) -> NDArray[np.float64]:
     return points[sorted(kept)]
 
 
-def _chart(readings: pd.DataFrame, x: _Axis, y: _Axis, joined: bool) -> dict[str, Any]:
+def points_per_curve(n_curves: int) -> int:
+    return max(_MOST_POINTS // max(n_curves, 1), _FEWEST_POINTS)
+
+
+def on_axes(readings: pd.DataFrame, x: Axis, y: Axis) -> tuple[pd.DataFrame, bool, str]:
+    """The readings that can be drawn, whether x is logarithmic, and a remark on those that cannot."""
     readings = readings.dropna(subset=[x.column, y.column])
     positive = readings[x.column] > 0
     logarithmic = x.logarithmic and bool(positive.any())
     left_out = int((~positive).sum()) if logarithmic else 0
-    drawn = readings[positive] if logarithmic else readings
+    remark = f"Not drawn: {left_out} reading{'s' * (left_out > 1)} at zero" if left_out else ""
+    return readings[positive] if logarithmic else readings, logarithmic, remark
+
+
+def _chart(readings: pd.DataFrame, x: Axis, y: Axis, joined: bool) -> dict[str, Any]:
+    drawn, logarithmic, remark = on_axes(readings, x, y)
     tests = drawn.groupby("test_id", sort=False)
-    most = max(_MOST_POINTS // max(tests.ngroups, 1), _FEWEST_POINTS)
+    most = points_per_curve(tests.ngroups)
     series = [
         _series(
             str(name),
@@ -88,22 +98,24 @@ def _chart(readings: pd.DataFrame, x: _Axis, y: _Axis, joined: bool) -> dict[str
         )
         for name, test in tests
     ]
-    remark = f"Not drawn: {left_out} reading{'s' * (left_out > 1)} at zero" if left_out else ""
+    return empty_chart(x, y, logarithmic, remark) | {"series": series}
+
+
+def empty_chart(x: Axis, y: Axis, logarithmic: bool, remark: str) -> dict[str, Any]:
     return {
         "animation": False,
-        "color": list(_COLOURS),
+        "color": list(COLOURS),
         "grid": {"left": 56, "right": 18, "top": 30, "bottom": 42},
         "title": {"text": remark, "right": 4, "bottom": 0, "textStyle": {"fontSize": 10, "fontWeight": 400}},
-        "legend": {"type": "scroll", "top": 0, "itemWidth": 14, "itemHeight": 8},
+        "legend": {"type": "scroll", "top": 3, "itemWidth": 14, "itemHeight": 8},
         # Drawn on the canvas, so that a test's name is never taken for HTML.
         "tooltip": {"trigger": "item", "renderMode": "richText", "confine": True},
         "xAxis": _axis(x, logarithmic) | {"nameGap": 24},
         "yAxis": _axis(y, False) | {"nameGap": 42},
-        "series": series,
     }
 
 
-def _axis(axis: _Axis, logarithmic: bool) -> dict[str, Any]:
+def _axis(axis: Axis, logarithmic: bool) -> dict[str, Any]:
     return {
         "type": "log" if logarithmic else "value",
         "name": axis.name,

@@ -78,7 +78,7 @@ class Frame:
 
     async def download(
         self, name: str, write: Callable[[Workspace, Path], object], shown_command: str | None = None
-    ) -> bool:
+    ) -> Outcome[bytes]:
         """Hand the browser the file that `write` puts at the path that it is given."""
         name = portable(name)
 
@@ -90,7 +90,7 @@ class Frame:
         written = await self.do(content, shown_command, changes=False)
         if written.result is not None:
             self._client.download(written.result, name)
-        return bool(written)
+        return written
 
     async def confirm(self, question: str, verb: str) -> bool:
         with self._client.layout, ui.dialog() as dialog, ui.card().classes("question"):
@@ -101,6 +101,11 @@ class Frame:
         agreed = bool(await dialog)
         dialog.delete()
         return agreed
+
+    @property
+    def layout(self) -> ui.element:
+        """The place for a dialog, since another tab's change can redraw the page's content at any time."""
+        return self._client.layout
 
     def on_change(self, refresh: Callable[[], Any]) -> None:
         """Call `refresh` after any tab has changed the workspace."""

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from nicegui import ui
 
 from granfit._util.errors import GranfitError
-from granfit.app import import_page, trends_page
+from granfit.app import collection_page, import_page, soil_page, trends_page
 from granfit.app.backend import Backend
 from granfit.app.frame import Frame, mendable
 
@@ -31,12 +31,12 @@ def add_pages(backend: Backend) -> None:
 
     @page("/", "Collection")
     async def collection() -> None:
-        await framed("Collection", _folder_only)
+        await framed("Collection", collection_page.show)
 
     @page("/import", "Import")
     async def importing() -> None:
         await framed("Import", import_page.show)
 
-
-async def _folder_only(frame: Frame) -> None:
-    ui.label(str(frame.backend.path))
+    @page("/soil/{soil_id}", "Soil")
+    async def soil(soil_id: str) -> None:
+        await framed("Collection", soil_page.show, soil_id)

@@ -1,0 +1,1 @@
+"""The parts of a soil's page."""
