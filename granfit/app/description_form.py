@@ -127,6 +127,30 @@ class DescriptionForm:
         finally:
             self._filling = False
 
+    def entries(self, *, only_source: bool = False) -> dict[str, str]:
+        """What stands in the fields, for `restore`. With `only_source`, what holds for a whole paper."""
+        of_paper = (self._citation.keys() | self._source.keys()) - {"figure"}
+        fields = self._every_field().items()
+        return {key: field.value or "" for key, field in fields if key in of_paper or not only_source}
+
+    def restore(self, entries: Mapping[str, str]) -> None:
+        """Fill the fields as `entries` found them, without calling `on_change`."""
+        self._filling = True
+        try:
+            for key, field in self._every_field().items():
+                if key in entries and (field is not self._soil or entries[key] in self._soil.options):
+                    field.value = entries[key]
+        finally:
+            self._filling = False
+
+    def _every_field(self) -> dict[str, ui.input | ui.select]:
+        names: dict[str, ui.input | ui.select] = {
+            "dataset": self._id,
+            "soil": self._soil,
+            "material": self._name,
+        }
+        return {**names, **self._properties, **self._citation, **self._source}
+
     def set_id(self, dataset_id: str) -> None:
         """Put an id in its field, as if it had been typed."""
         self._id.value = dataset_id

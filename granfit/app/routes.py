@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from nicegui import ui
 
 from granfit._util.errors import GranfitError
-from granfit.app import collection_page, import_page, soil_page, trends_page
+from granfit.app import collection_page, digitize_page, import_page, soil_page, trends_page
 from granfit.app.backend import Backend
 from granfit.app.frame import Frame, mendable
 
@@ -24,6 +24,10 @@ def add_pages(backend: Backend) -> None:
             await show(Frame(backend, section), *arguments)
         except (GranfitError, OSError) as error:
             ui.label(mendable(error)).classes("notice error")
+
+    @page("/digitize", "Digitize")
+    async def digitize(dataset: str | None = None) -> None:
+        await framed("Digitize", digitize_page.show, dataset)
 
     @page("/trends", "Trends")
     async def trends() -> None:
