@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from support import make_dataset, sheng_series
 
-from granfit import Workspace
+from granfit import DigitizedFigure, Workspace
 
 pytest.importorskip("nicegui")
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -234,7 +234,9 @@ def test_fits_are_drawn_and_a_soil_is_renamed_merged_and_removed(app, workspace,
     expect(page.get_by_role("tab")).to_have_count(1)
 
 
-def test_a_soils_downloads_are_those_of_the_commands(app, workspace, open_page, cli, folder):
+def test_a_soils_downloads_are_those_of_the_commands_and_its_figure_is_linked(
+    app, workspace, open_page, cli, folder
+):
     def same_as_typed(start):
         by_page, words = downloaded(page).read_text(encoding="utf-8"), shown_command(page, start)
         assert cli(*words).status == 0
@@ -251,3 +253,17 @@ def test_a_soils_downloads_are_those_of_the_commands(app, workspace, open_page, 
     assert "nDMaterial ManzariDafalias 1 125 0.05 0.8 " in same_as_typed("material")
     choose(page, "Download", "Citations")
     assert "Dafalias" in same_as_typed("cite")
+
+    page = open_page(app, "/soil/tong-cambria-sand")
+    expect(page.get_by_text("These are not measurements")).to_be_visible()
+    expect(page.get_by_role("link", name="Open the digitized figure")).to_have_count(0)
+    choose(page, "Download", "Design sheet")
+    page.get_by_label("Void ratio", exact=True).fill("0.36")
+    assert "E50" in same_as_typed("design --soil tong-cambria-sand --void-ratio 0.36")
+
+    x = {"quantity": "stress", "unit": "kPa", "pixels": ((0, 400), (600, 400)), "values": (0, 600)}
+    y = {"quantity": "void_ratio", "pixels": ((0, 400), (0, 0)), "values": (0.4, 0.8)}
+    DigitizedFigure(x=x, y=y, curves={"A": [(50, 10), (200, 20), (500, 35)]}).save("fig.clicks.json")
+    workspace.plan_import("fig.clicks.json", id="fig", soil="Drawn", test_type="oedometer").store()
+    link = open_page(app, "/soil/drawn").get_by_role("link", name="Open the digitized figure")
+    expect(link).to_have_attribute("href", f"/{app.token}/digitize?dataset=fig")

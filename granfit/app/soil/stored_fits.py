@@ -76,7 +76,7 @@ class Choice:
                 return "Not ranked, because these curves were computed from this model."
             return f"Not ranked: {fit['unranked'] or 'no other model is compared with it'}."
         if fit["n_models"] == 1:
-            return "The only model that was fitted to these readings, so it was compared with none."
+            return "No other model was fitted in the same way, so it is compared with none."
         place = "Best" if fit["rank"] == 1 else f"Number {fit['rank']}"
         kind = "calibrations" if fit["scope"] == "soil" else "models"
         error = fit.get(f"ranked_{fit['criterion']}")
