@@ -107,7 +107,7 @@ def empty_chart(x: Axis, y: Axis, logarithmic: bool, remark: str) -> dict[str, A
         "color": list(COLOURS),
         "grid": {"left": 56, "right": 18, "top": 30, "bottom": 42},
         "title": {"text": remark, "right": 4, "bottom": 0, "textStyle": {"fontSize": 10, "fontWeight": 400}},
-        "legend": {"type": "scroll", "top": 3, "itemWidth": 14, "itemHeight": 8},
+        "legend": {"type": "scroll", "top": 3, "itemWidth": 14, "itemHeight": 14},
         # Drawn on the canvas, so that a test's name is never taken for HTML.
         "tooltip": {"trigger": "item", "renderMode": "richText", "confine": True},
         "xAxis": _axis(x, logarithmic) | {"nameGap": 24},
