@@ -131,7 +131,8 @@ class Frame:
             for name, path in MENU.items():
                 ui.link(name, path).classes("here" if name == section else "")
             ui.space()
-            ui.label().bind_text_from(self.backend.run, "progress_in_words").classes("run-progress")
+            progress = ui.label().classes("run-progress")
+            ui.timer(0.5, lambda: progress.set_text(self.backend.run.progress_in_words))
             self._busy = ui.spinner(color="white")
             self._busy.set_visibility(False)
             ui.label(self.backend.path.name).classes("folder").tooltip(str(self.backend.path))

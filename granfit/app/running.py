@@ -32,9 +32,10 @@ class _RunControls:
             with ui.row().classes("items-center gap-3"):
                 self._start_button = ui.button("Run", icon="play_arrow", on_click=self._start)
                 self._start_button.tooltip("Fit the models. Fits that are already stored are not repeated.")
-                self._stop_button = ui.button("Stop", icon="stop", on_click=self._stop).props("outline")
                 self._bar = ui.linear_progress(show_value=False, size="10px").style("width: 14rem")
                 self._bar.props('aria-label="Progress of the run"')
+                # Stop does not take the place of Run, where a double click would press both.
+                self._stop_button = ui.button("Stop", icon="stop", on_click=self._stop).props("outline")
                 self._words = ui.label()
                 self._scope = ui.radio({"mine": "My own data", "all": "Everything"}, value="mine")
                 self._scope.props("inline dense")
