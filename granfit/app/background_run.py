@@ -23,9 +23,12 @@ from granfit.workspace import Workspace
 # A run that has not stopped by then, such as one whose model hangs while it loads, is ended by force.
 _LONGEST_STOP_S = 30
 _KEPT = "The finished fits are kept, and the next run resumes."
-_REASONS = (
-    """For the reasons: granfit sql "SELECT soil_id, model, reason FROM fits WHERE status = 'failed'\""""
-)
+_FAILED_FITS = """
+SELECT concat(model, ' on ', concat_ws(', test ', coalesce(dataset_id, soil_id), test_id), ': ', reason) line
+FROM fits WHERE status = 'failed' AND study = $study AND coalesce(soil_id = $soil, true)
+    AND (NOT $mine OR soil_id IN (SELECT soil_id FROM datasets WHERE NOT dataset_bundled))
+ORDER BY line
+"""
 
 
 class RunState(NamedTuple):
@@ -165,9 +168,13 @@ def _run(workspace: Workspace, soil: str | None, mine: bool, advance: Callable[[
             if workspace.history() == changes:
                 raise
         else:
-            # Results that are `not_stored` need no word: the pages' refresh stores them, or says why not.
-            failures = (*summary.problems, *summary.failures)
-            if earlier := summary.failed - len(summary.failures):
-                failures += (f"{earlier} fit(s) had failed before, and were not tried again. {_REASONS}",)
-            troubled = bool(summary.failed or summary.problems)
-            return RunState(outcome=repr(summary), troubled=troubled, failures=failures)
+            break
+    # The summary lists only new failures, and not those of a run that was stopped or resumed.
+    failures = list(summary.failures)
+    if summary.failed > len(failures):
+        with suppress(GranfitError):
+            scope = {"study": summary.study, "soil": soil, "mine": mine}
+            failures = list(workspace.sql(_FAILED_FITS, scope)["line"])
+    # Results that are `not_stored` need no word: the pages' refresh stores them, or says why not.
+    troubled = bool(summary.failed or summary.problems)
+    return RunState(outcome=repr(summary), troubled=troubled, failures=[*summary.problems, *failures])

@@ -2,7 +2,6 @@
 
 import shlex
 from pathlib import Path
-from urllib.parse import urljoin
 
 import numpy as np
 import pytest
@@ -56,7 +55,11 @@ def test_the_page_shows_and_saves_what_the_commands_do(workspace, app, open_page
     expect(page.locator("#chart-plot .point")).to_have_count(1)
     page.locator("#chart-plot .point").hover()
     expect(page.locator("#chart-tip")).to_contain_text(NAME)
-    assert urljoin(page.url, page.locator("#chart-plot .point").get_attribute("href")) == app.url("/soil/own")
+    page.locator("#chart-plot .point").click()
+    expect(page).to_have_url(app.url("/soil/own"))
+    expect(page.locator(".title")).to_contain_text(NAME)
+    page.go_back()
+    expect(page.locator("#chart-parameter")).to_have_value("cc")
 
 
 def test_undrained_tests_count_only_where_no_drained_one_does(workspace, app, open_page):
