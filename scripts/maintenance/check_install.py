@@ -1,4 +1,4 @@
-"""Install granfit outside the checkout, with no extras, and do the main job in an empty folder.
+"""Install granfit outside the checkout, with no extras, and do the main job in an empty folder. Then the app.
 
     python scripts/maintenance/check_install.py [wheel] [sdist] [git]
 
@@ -6,12 +6,14 @@ It needs `build`, which the `test` extra brings, and a package index. `git` inst
 """
 
 import csv
+import http.client
 import subprocess
 import sys
 import tempfile
 import venv
 import zipfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
@@ -53,7 +55,7 @@ def package(kind: str, folder: Path) -> str:
         lost = [name for name in own if name not in names and "__pycache__" not in name]
         require("granfit/py.typed" in names and not lost, f"it lacks py.typed or {lost}.")
         require(not [n for n in names if "fetched" in n or "__pycache__" in n], "it ships stray files.")
-    return str(built)
+    return built.as_uri()
 
 
 def main_job(program: Path, folder: Path) -> None:
@@ -94,6 +96,21 @@ def main_job(program: Path, folder: Path) -> None:
     granfit("import", str(site), "--id=site", "--soil=Site", "--test-type=oedometer")
     refusal = granfit("run", "--dataset=own", "--force", "--scheduler=tcp://127.0.0.1:1", status=1)
     require('pip install "dask[distributed]"' in refusal, "it does not ask for Dask.")
+    require("needs the extra granfit[app]" in granfit("app", status=1), "it does not ask for NiceGUI.")
+
+
+def open_the_app(program: Path, folder: Path) -> None:
+    with subprocess.Popen([program, "app", "--no-browser"], cwd=folder, stdout=subprocess.PIPE) as app:
+        try:
+            assert app.stdout
+            address = urlsplit(app.stdout.readline().decode().strip())
+            for page in ("", "soil/own", "import", "digitize", "trends"):
+                connection = http.client.HTTPConnection(address.netloc, timeout=300)
+                connection.request("GET", f"/{address.query.removeprefix('token=')}/{page}")
+                answer = connection.getresponse()
+                require(answer.status == 200 and b"Undo" in answer.read(), f"/{page} does not open.")
+        finally:
+            app.terminate()
 
 
 def check(kind: str, scratch: Path) -> None:
@@ -102,8 +119,10 @@ def check(kind: str, scratch: Path) -> None:
     programs, work = scratch / "venv" / PROGRAMS, scratch / "work"
     work.mkdir()
     install = (programs / "python", *PIP_INSTALL)
-    call(*install, package(kind, scratch / "dist"), folder=work)
+    call(*install, address := package(kind, scratch / "dist"), folder=work)
     main_job(programs / "granfit", work)
+    call(*install, f"granfit[app] @ {address}", folder=work)
+    open_the_app(programs / "granfit", work)
     call(
         programs / "python",
         "-c",
