@@ -95,6 +95,8 @@ def _explain(error: ValidationError) -> str:
             text = detail["msg"].removeprefix("Value error, ")
         elif detail["type"] == "missing":
             text = "this is required."
+        elif detail["type"] == "float_parsing" and "," in str(detail["input"]):
+            text = f"{detail['input']!r} is no number. Write it without a comma, like 0.85 or 1000."
         else:
             text = f"{detail['msg']}, not {detail['input']!r}."
         problems.setdefault(place, f"{place}: {text}" if place else text)

@@ -70,6 +70,9 @@ class DescriptionForm:
         # What `fill` was given and no field shows, such as a citation's pages.
         self._other_soil_keys: dict[str, Any] = {}
         self._other_citation_keys: dict[str, Any] = {}
+        # The soil that `fill` chose, and what it wrote into the fields of its properties.
+        self._filled_soil: str | None = None
+        self._filled_properties: dict[str, str] = {}
         with ui.column().classes("w-full gap-2"):
             with ui.grid(columns=2).classes("w-full gap-2"):
                 self._id = text_field("Dataset id", self._changed)
@@ -95,7 +98,8 @@ class DescriptionForm:
 
     def keys(self) -> dict[str, Any]:
         """The keys of a card that have been filled in. Of a known soil, only what was typed is stated."""
-        soil: dict[str, Any] = self._other_soil_keys | typed(self._properties)
+        unseen = self._other_soil_keys if self._soil.value == self._filled_soil else {}
+        soil: dict[str, Any] = unseen | typed(self._properties)
         soil |= {key: _number(soil[key], float) for key in _SOIL_NUMBERS if key in soil}
         if known := self._known_soils.get(self._soil.value):
             soil |= {"material": known["material"], "id": known["soil_id"]}
@@ -122,6 +126,7 @@ class DescriptionForm:
             if soil["id"] == granfit.Soil(material=metadata.soil.material).id or self._soil.value:
                 del soil["id"]
             self._other_soil_keys = _put(soil, self._properties)
+            self._filled_soil, self._filled_properties = self._soil.value, typed(self._properties)
             self._other_citation_keys = _put(citation, self._citation)
             _put({"source": metadata.source, "terms": metadata.terms or ""}, self._source)
         finally:
@@ -168,12 +173,21 @@ class DescriptionForm:
 
     def _soil_chosen(self) -> Any:
         known = self._known_soils.get(self._soil.value, {})
-        self._other_soil_keys = {}
+        self._show_properties_only_of_their_soil()
         self._name.set_visibility(not known)
         self._properties["id"].set_visibility(not known)
         for key in (*_SOIL_WORDS, *_SOIL_NUMBERS):
             self._properties[key].props["placeholder"] = _shown(known.get(key)) or _EXAMPLES.get(key, "")
         return self._changed()
+
+    def _show_properties_only_of_their_soil(self) -> None:
+        """What `fill` wrote must not become the properties of another soil that is chosen."""
+        is_theirs = self._soil.value == self._filled_soil
+        was_filling, self._filling = self._filling, True
+        for key, text in self._filled_properties.items():
+            if (field := self._properties[key]).value in ("", text):
+                field.value = text if is_theirs else ""
+        self._filling = was_filling
 
     def _changed(self) -> Any:
         self._say_if_name_is_taken()

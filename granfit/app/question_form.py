@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from nicegui import ui
@@ -16,8 +15,6 @@ if TYPE_CHECKING:
 
 # More answers than this are a drop-down.
 _MOST_LISTED = 5
-_NAMED_TEST = re.compile(r"for test (.+)\.$")
-_ALL_TESTS = "all tests"
 KEY_LABELS = {
     "e0": "Initial void ratio e0",
     "gs": "Specific gravity Gs",
@@ -59,14 +56,9 @@ class QuestionForm:
         self._on_answer, self._on_place = on_answer, on_place
         self._column = ui.column().classes("w-full gap-2")
         self._shown: list[tuple[Question, ui.element]] = []
-        self._tests: Sequence[str] = ()
 
-    def show(self, questions: Iterable[Question], tests: Sequence[str] = ()) -> None:
-        """Show these, but for those about names. One that stays open keeps what was typed into it.
-
-        `tests` are the plan's. Unless there is just one, a fact is asked for test by test.
-        """
-        self._tests = tests
+    def show(self, questions: Iterable[Question]) -> None:
+        """Show these, but for those about names. One that stays open keeps what was typed into it."""
         wanted = [question for question in questions if not is_about_names(question)]
         for question, box in self._shown:
             if question not in wanted:
@@ -120,32 +112,14 @@ class QuestionForm:
                 field.props["error"] = not value
             if not all(values):
                 return None
-            filled = answer.filled(*values)
-            if whose and whose.value != _ALL_TESTS:
-                filled = _of_one_test(filled, whose.value)
-            return self._on_answer(question, filled)
+            return self._on_answer(question, answer.filled(*values))
 
         with blanks:
-            # Left to itself, one specimen's e0 would be taken for every test.
-            named, whose = _NAMED_TEST.search(question.text), None
-            if "facts" in answer.card and len(self._tests) != 1:
-                tests = [named[1]] if named else list(self._tests)
-                whose = ui.select(
-                    [*tests, _ALL_TESTS], label="For test", value=named[1] if named else _ALL_TESTS
-                )
-                whose.props("dense outlined options-dense bg-color=white").classes("w-full")
             fields = [text_field(label).classes("flex-1 min-w-32") for label in _blank_labels(answer)]
             for field in fields:
                 field.props("bg-color=white hide-bottom-space").on("keydown.enter", give)
             ui.button("Answer", on_click=give).props("unelevated no-caps")
         return None
-
-
-def _of_one_test(answer: Answer, test: str) -> Answer:
-    others = {key: value for key, value in answer.card.items() if key != "facts"}
-    return replace(
-        answer, label=f"{answer.label} of {test}", card=others | {"tests": {test: answer.card["facts"]}}
-    )
 
 
 def _blank_labels(answer: Answer) -> list[str]:

@@ -190,8 +190,7 @@ class Builder:
         self.remarks.warnings += table.sheet.warnings
         self.digitized |= table.digitized
         for raw in table.tests(name, prefix, self.card.exclude, self.card.mixed_drainage):
-            # Other files, sheets and curves have rows of the same numbers, which must stay.
-            only_in = raw.name if prefix else None
+            only_in = raw.name if table.shares_row_numbers(prefix) else None
             self._register(raw)
             _refuse_huge_readings(raw, only_in)
             facts = self._facts(raw, table.sheet)
@@ -273,9 +272,10 @@ class Builder:
             raise GranfitError("No reading is left by every --where and --exclude at once. Leave one out.")
         for reading in (card.read, *card.files):
             check_quantities(for_test_type(reading, card.test_type), self.read, remarks)
-        for test in (*card.tests, *(exclusion.test for exclusion in card.exclude if exclusion.test)):
+        idle = [exclusion for exclusion in card.exclude if exclusion not in remarks.exclusions_used]
+        for test in (*card.tests, *(exclusion.test for exclusion in idle if exclusion.test)):
             choose("test", test, self.names)
-        for exclusion in set(card.exclude) - remarks.exclusions_used:
+        for exclusion in idle:
             raise GranfitError(
                 f"No reading is on the excluded rows {exclusion.rows}. Count rows as the file does."
             )

@@ -181,7 +181,7 @@ class FactsFile(Declared):
 
 
 class Exclusion(Declared):
-    """Rows of the source file to leave out, in one test or in all."""
+    """Rows of the source file to leave out: in all tests, in one, or in those of one file or sheet."""
 
     rows: Rows
     reason: Text

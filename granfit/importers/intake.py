@@ -41,7 +41,7 @@ def plan_files(
     keys = {"source": default_source(files), "files": [{"path": str(file)} for file in files]}
     keys |= plain_keys(fields)
     # This refuses keys that no card could hold.
-    Card(**with_names(keys))
+    Card(**with_names(keys | {"source": keys["source"] or default_source(files)}))
     base = Path.cwd()
     sources = Sources(lambda file: base / file.path, words_of_workspace(workspace))
     precedent = Precedent()

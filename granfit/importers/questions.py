@@ -8,7 +8,7 @@ A step that cannot go on without the user raises `ask`. Each `answer` names the 
         answer("q/p", columns={"eta": heading.number}),
         columns=[heading.number],
     )
-    raise ask(f"the void ratio needs e0 for test {name}.", answer("e0", e0=Blank("X", stand_in=0.7)))
+    raise ask(f"test {name} needs e0.", answer("e0", test=name, e0=Blank("X", stand_in=0.7)))
     raise ask("--diameter is of no use here.", answer("leave it out", diameter_mm=None))
 
 The text says what is wrong and names no option: the options are written from the answers. Every answer

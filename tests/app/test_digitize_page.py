@@ -220,6 +220,7 @@ def test_a_pasted_figure_of_strains_asks_for_e0_and_the_next_keeps_its_citation(
         page.locator(".open-question", has_text=test).get_by_role("radio", name="e0").click()
         user.fill({"Initial void ratio e0": e0})
         user.press("Answer")
+        expect(page.locator(".open-question", has_text=test)).to_have_count(0)
     expect(page.locator(".nicegui-echart")).to_be_visible()
     user.store("strains")
     void_ratios = [0.8, 0.782, 0.746, 0.656, 0.6, 0.592, 0.568, 0.52]

@@ -13,6 +13,7 @@ from granfit.app.digitize.clicks import AxisEntries, Clicks
 from granfit.app.digitize.draft import Draft, Submission, reopen, reopenable
 from granfit.app.digitize.grid import grid_lines
 from granfit.app.digitize.pictures import blank_picture, upright_picture
+from granfit.app.digitize.store_step import _changed
 
 FIGURE = DrawnFigure((10, 100, 1000, 10000), (0.5, 0.6, 0.7, 0.8, 0.9, 1.0), rotation_deg=2)
 STATES = ((50, 0.93), (200, 0.9), (800, 0.82), (3000, 0.68))
@@ -164,3 +165,49 @@ def test_a_reopened_figure_shows_that_its_points_were_sorted(workspace):
     draft.sort = False
     store(workspace, draft)
     assert not workspace.dataset("figure").readings["stress_kpa"].is_monotonic_increasing
+
+
+def of_strains():
+    """The vertical axis is read as 0 to 10 %."""
+    clicks = clicked("oedometer", "stress", ((10, 0.5), (100, 0.55), (1000, 0.7)))
+    clicks.axes = (clicks.axes[0], AxisEntries("strain", "%", False, ["0", "10"]))
+    return Draft(blank_picture(WIDTH, HEIGHT), "fig", clicks)
+
+
+def planned(workspace, draft):
+    keys, answers = draft.keys() | {"id": "figure", "soil": "Drawn sand"}, draft.valid_answers()
+    return Submission(draft.figure(), draft.picture, "fig", keys, answers, None, workspace.path).plan(
+        workspace
+    )[0]
+
+
+def test_a_reopened_figure_shows_its_e0_and_an_emptied_field_is_removed(workspace):
+    draft = of_strains()
+    draft.clicks.curve.facts["e0"] = "0.8"
+    soil = {"material": "Drawn sand", "cu": 2}
+    before = {"soil": soil | {"d50_mm": 0.3}, "citation": {"year": 2001}, "terms": "Any", "source": "A book"}
+    store(workspace, draft, **before)
+    draft = reopen(workspace, "figure")
+    assert draft.clicks.curves[0].facts == {"e0": "0.8"}
+    store(workspace, draft, **_changed({"soil": soil}, before))
+    stored = workspace.dataset("figure")
+    about = stored.metadata
+    assert (about.soil.cu, about.soil.d50_mm, about.citation, about.terms) == (2, None, None, None)
+    assert about.source == "Imported from fig.clicks.json"
+    assert stored.readings["void_ratio"].tolist() == pytest.approx([0.8, 0.782, 0.728], abs=5e-4)
+    draft.clicks.curves[0].facts["e0"] = ""
+    assert "needs e0" in planned(workspace, draft).questions[0].text
+
+
+def test_an_answered_e0_passes_to_no_other_curve(workspace):
+    draft = of_strains()
+    (question,) = planned(workspace, draft).questions
+    draft.take(question.text, question.answers[0].filled(0.8))
+    assert planned(workspace, draft).ready
+    first = draft.clicks.curve
+    draft.clicks.add_curve()
+    draft.clicks.curve.pixels = list(first.pixels)
+    assert [one.text for one in planned(workspace, draft).questions] == [question.text.replace("1", "2")]
+    draft.clicks.remove_curve(first)
+    draft.clicks.curve.name = first.name
+    assert not planned(workspace, draft).ready

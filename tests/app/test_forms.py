@@ -38,7 +38,7 @@ def test_a_new_soil_has_what_was_typed_and_each_edit_is_reported(tab):
 def test_a_number_with_a_comma_is_refused_rather_than_dropped(tab):
     form = DescriptionForm(lambda: None)
     control(tab, "Name of the new soil").value, control(tab, "D50 (mm)").value = "Sand", "0,3"
-    with pytest.raises(granfit.GranfitError, match="d50_mm"):
+    with pytest.raises(granfit.GranfitError, match=r"d50_mm.*without a comma"):
         granfit.Soil(**form.keys()["soil"])
 
 
@@ -73,7 +73,7 @@ def test_a_question_waits_for_a_choice_and_keeps_what_was_typed(tab, tmp_path):
     plan = granfit.Workspace(tmp_path).plan_import(tmp_path / "a.csv", test_type="oedometer")
     given = []
     form = QuestionForm(lambda question, answer: given.append(answer))
-    form.show(plan.questions, plan.tests)
+    form.show(plan.questions)
     (of_e0,) = [element for element in tab.elements.values() if isinstance(element, ui.radio)]
     of_e0.value = 0
     control(tab, "Initial void ratio e0").value = "0.8"
@@ -81,6 +81,17 @@ def test_a_question_waits_for_a_choice_and_keeps_what_was_typed(tab, tmp_path):
     (of_unit,) = [element for element in tab.elements.values() if isinstance(element, ui.select)]
     of_unit.value = 1
     assert [answer.card for answer in given] == [{"read": {"units": {"stress": "MPa"}}}]
-    form.show(plan.answer(given[0]).questions, plan.tests)
+    form.show(plan.answer(given[0]).questions)
     assert of_unit.is_deleted
     assert control(tab, "Initial void ratio e0").value == "0.8"
+
+
+def test_the_properties_of_a_reopened_soil_do_not_pass_to_another(tab):
+    soil = {"material": "Dune sand", "d50_mm": 0.2, "note": "washed"}
+    form = DescriptionForm(lambda: None)
+    form.offer_soils(KNOWN)
+    form.fill(granfit.Metadata(id="a", soil=soil, test_type="oedometer", provenance="digitized", source="X"))
+    control(tab, "Soil").value = "batch-2"
+    assert form.keys()["soil"] == {"material": "Pit sand", "id": "batch-2"}
+    control(tab, "Soil").value = ""
+    assert form.keys()["soil"] == soil

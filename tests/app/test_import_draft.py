@@ -61,3 +61,11 @@ def test_the_command_names_a_file_as_the_user_knows_it(workspace):
     command = draft_of(workspace, **{"-a": READINGS}).replanned(NAMES).command("--replace")
     assert command.startswith("granfit import ./-a.csv --id a")
     assert command.endswith("--keep-sources --replace")
+
+
+def test_a_unit_is_taken_back_with_the_column_that_it_was_given_for(workspace):
+    draft = draft_of(workspace, a="Stress (kPa),Void ratio,Other\n10,0.8,1\n20,0.79,2\n40,0.78,4\n")
+    column = draft.plan.column_answer(3, "stress")
+    draft = draft.with_answer(column).with_answer(in_unit("MPa"))
+    assert stresses(draft) == [1000, 2000, 4000]
+    assert stresses(draft.without(column)) == [10, 20, 40]

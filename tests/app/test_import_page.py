@@ -135,8 +135,9 @@ def test_several_files_a_card_and_a_pack(app, workspace, open_page, tmp_path_fac
     # Each specimen has its own e0, and rows are left out of the file that is shown.
     drop(page, sender.path / "loose.csv", sender.path / "dense.csv")
     choose(page, "Type of test", "Oedometer")
-    page.get_by_role("radio", name="e0").click()
+    page.locator(".open-question", has_text="for test loose").get_by_role("radio", name="e0").click()
     fill_in(page, "Initial void ratio e0", 0.9)
+    expect(page.locator(".open-question")).to_have_count(1)
     expect(page.locator(".open-question")).to_contain_text("for test dense")
     drop(page, sender.path / "facts.csv", zone=1)
     expect(page.locator(".open-question")).to_have_count(0)

@@ -232,3 +232,38 @@ def test_leaving_out_a_row_of_one_file_spares_that_row_of_the_others(workspace):
     plan = workspace.plan_import(["a.csv", "b.csv"], id="two", soil="Quartz", test_type="oedometer")
     (dataset,) = plan.answer(plan.questions[0].answers[0], "A typing error").datasets
     assert dataset.readings["test_id"].value_counts().to_dict() == {"a": 4, "b": 3}
+
+
+def test_each_test_is_asked_for_its_own_e0_but_may_share_its_height(workspace):
+    rows = "".join(f"{test},10,0\n{test},100,0.2\n{test},1000,1\n" for test in "AB")
+    (workspace.path / "a.csv").write_text(f"Test,Stress (kPa),Settlement (mm)\n{rows}")
+    plan = workspace.plan_import("a.csv", id="a", soil="Quartz", test_type="oedometer")
+    assert "--e0 A=X" in plan.command and "--e0 B=X" in plan.command
+    plan = plan.answer(plan.questions[0].answers[-1], 20)
+    for e0 in (0.9, 0.6):
+        plan = plan.answer(plan.questions[0].answers[0], e0)
+    void_ratios = [0.9, 0.881, 0.805, 0.6, 0.584, 0.52]
+    assert plan.datasets[0].readings["void_ratio"].tolist() == pytest.approx(void_ratios)
+
+
+@pytest.mark.parametrize(
+    ("row", "faulty"), [(3, "A,100,O.78"), (3, "Test,Stress (kPa),Void ratio"), (2, ",10,0.8")]
+)
+def test_leaving_out_a_row_of_a_table_of_several_tests_spares_the_other_files(workspace, row, faulty):
+    readings = ("10,0.8", "100,0.78", "1000,0.75", "10000,0.6")
+    lines = ["Test,Stress (kPa),Void ratio", *(f"{test},{one}" for test in "AB" for one in readings)]
+    (workspace.path / "a.csv").write_text("\n".join(lines))
+    lines[row - 1] = faulty
+    (workspace.path / "b.csv").write_text("\n".join(lines))
+    plan = workspace.plan_import(["a.csv", "b.csv"], id="two", soil="Quartz", test_type="oedometer")
+    (dataset,) = plan.answer(plan.questions[0].answers[0], "A typing error").datasets
+    assert dataset.readings["test_id"].value_counts().to_dict() == {"a A": 4, "a B": 4, "b A": 3, "b B": 4}
+
+
+@pytest.mark.parametrize("faulty", ["O.68", "-0.68"])
+def test_leaving_out_a_row_spares_the_test_beside_it(workspace, faulty):
+    rows = f"10,0.8,10,0.7\n100,0.78,100,{faulty}\n1000,0.75,1000,0.66\n10000,0.6,10000,0.55\n"
+    (workspace.path / "a.csv").write_text(f"A,,B,\nStress (kPa),Void ratio,Stress (kPa),Void ratio\n{rows}")
+    plan = workspace.plan_import("a.csv", id="two", soil="Quartz", test_type="oedometer")
+    (dataset,) = plan.answer(plan.questions[0].answers[0], "A typing error").datasets
+    assert dataset.readings["test_id"].value_counts().to_dict() == {"A": 4, "B": 3}

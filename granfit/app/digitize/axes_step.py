@@ -23,6 +23,10 @@ _QUANTITIES = {
     "cumulative_retained": "Retained, cumulative",
 }
 _SCALES = {False: "Linear", True: "Log"}
+_LOGARITHMS = (
+    "If the ticks are logarithms, choose Log and type the values themselves: "
+    "100 at log p′ = 2, or 54.6 at ln p′ = 4."
+)
 _COMPACT = "dense outlined options-dense stack-label transition-duration=0"
 
 
@@ -39,6 +43,7 @@ class AxesStep:
         shows.props(_COMPACT).classes("w-full").on_value_change(lambda: self._choose_type(shows.value))
         self._column = ui.column().classes("w-full gap-2")
         self._draw_axes()
+        ui.label(_LOGARITHMS).classes("hint")
 
     def _choose_type(self, test_type: str) -> None:
         self._clicks.test_type = test_type

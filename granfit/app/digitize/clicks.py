@@ -32,6 +32,8 @@ class Curve:
     pixels: list[Pixel] = field(default_factory=list)
     # What the figure's legend says of the specimen, by the keys of a card and as it was typed.
     facts: dict[str, str] = field(default_factory=dict)
+    # The keys of those that were stored with it, if it was reopened.
+    stored_facts: tuple[str, ...] = ()
 
 
 class Clicks:

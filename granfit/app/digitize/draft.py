@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from granfit import Answer, DigitizedFigure, GranfitError, ImportPlan, Metadata, Workspace
-from granfit.app.digitize.clicks import COMPRESSION, Clicks, typed_number
+from granfit.app.digitize.clicks import COMPRESSION, Clicks, Curve, typed_number
 from granfit.app.digitize.pictures import Picture, blank_picture, upright_picture
+from granfit.importers.clicks.stored import facts_of_curves
 
 _FROM_JSON = """
 SELECT dataset_id, d.soil_id, test_type, source, concat_ws(', ', authors, year, figure) AS cited,
@@ -40,7 +41,28 @@ class Draft:
     entries: dict[str, str] | None = None
     # By the text of their questions.
     answers: dict[str, Answer] = field(default_factory=dict)
+    # For each answer about one curve, that curve and its name at the time.
+    answered_for: dict[str, tuple[Curve, str]] = field(default_factory=dict)
     sort: bool = False
+
+    def take(self, question: str, answer: Answer) -> None:
+        """Keep an answer. A fact of the only curve must not pass to curves that are clicked later."""
+        curves = {curve.name.strip(): curve for curve in self.clicks.curves if curve.pixels}
+        card = dict(answer.card)
+        if "facts" in card and len(curves) == 1:
+            card["tests"] = dict.fromkeys(curves, card.pop("facts"))
+        self.answers[question] = Answer(answer.label, card)
+        for name in card.get("tests", {}).keys() & curves.keys():
+            self.answered_for[question] = curves[name], name
+
+    def valid_answers(self) -> dict[str, Answer]:
+        """Without those for a curve that was removed or renamed, since another may now have its name."""
+        stale = {
+            question
+            for question, (curve, name) in self.answered_for.items()
+            if curve not in self.clicks.curves or curve.name.strip() != name
+        }
+        return {question: answer for question, answer in self.answers.items() if question not in stale}
 
     def figure(self) -> DigitizedFigure:
         return self.clicks.figure(None if self.lacks_picture else f"{self.name}.{self.picture.kind}")
@@ -49,11 +71,14 @@ class Draft:
         """The keys of a card that the steps before the description give."""
         clicks, fact = self.clicks, self.clicks.fact
         keys: dict[str, Any] = {"test_type": clicks.test_type}
-        keys["tests"] = {
-            curve.name.strip(): {fact: typed_number(typed, curve.name)}
-            for curve in clicks.curves
-            if fact and curve.pixels and (typed := curve.facts.get(fact, "").strip())
-        }
+        keys["tests"] = {}
+        for curve in (curve for curve in clicks.curves if curve.pixels):
+            # None removes a stored fact that was emptied, or that the axes no longer need.
+            facts: dict[str, float | None] = dict.fromkeys(curve.stored_facts)
+            if fact and (typed := curve.facts.get(fact, "").strip()):
+                facts[fact] = typed_number(typed, curve.name)
+            if facts:
+                keys["tests"][curve.name.strip()] = facts
         if self.sort or (self.reopened and _was_sorted(self.reopened)):
             keys["read"] = {"sort": self.sort}
         return keys
@@ -73,9 +98,10 @@ def reopen(workspace: Workspace, dataset_id: str) -> Draft:
     path = workspace.digitized_figure(dataset_id)
     figure, metadata = DigitizedFigure.read(path), workspace.dataset(dataset_id).metadata
     clicks = Clicks.of(figure, metadata.test_type)
+    stated = facts_of_curves(workspace.path, dataset_id, figure.curves)
     for curve in clicks.curves:
-        if (specimen := metadata.tests.get(curve.name)) and specimen.sieved_after_kpa is not None:
-            curve.facts["sieved_after_kpa"] = f"{specimen.sieved_after_kpa:.15g}"
+        if (fact := clicks.fact) and isinstance(value := stated[curve.name].get(fact), int | float):
+            curve.facts[fact], curve.stored_facts = f"{value:.15g}", (fact,)
     beside = figure.picture_beside(path)
     picture = upright_picture(beside.read_bytes()) if beside else _sheet_for(figure)
     name = path.name.removesuffix(_CLICKS_SUFFIX)

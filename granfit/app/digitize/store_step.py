@@ -16,16 +16,24 @@ from granfit.app.digitize.clicks import COMPRESSION
 from granfit.app.digitize.draft import Draft, Submission
 from granfit.app.frame import Frame, mendable
 from granfit.app.question_form import QuestionForm, is_about_names, sentence
+from granfit.importers.options import default_source
 
 _KEPT = (
-    "Under the same id, this replaces the stored dataset and keeps its corrections. A field that you empty "
-    "keeps its stored value. Under another id, it makes a second dataset."
+    "Under the same id, this replaces the stored dataset and keeps its corrections. "
+    "Under another id, it makes a second dataset."
 )
 
 
 def _changed(now: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
-    """Only what the user changed is sent, so that an edit made elsewhere meanwhile is not undone."""
-    return {key: value for key, value in now.items() if key == "id" or value != before.get(key)}
+    """Only what the user changed is sent, so that an edit made elsewhere meanwhile is not undone.
+
+    What was emptied is sent as None, which removes it.
+    """
+    changed = dict.fromkeys(before.keys() - now.keys())
+    for key, value in now.items():
+        if key == "id" or value != before.get(key):
+            changed[key] = dict.fromkeys(before.get(key, ())) | value if isinstance(value, dict) else value
+    return changed
 
 
 class StoreStep:
@@ -49,6 +57,9 @@ class StoreStep:
         self.form.offer_soils(soils)
         if draft.reopened:
             self.form.fill(draft.reopened)
+            if draft.reopened_from and draft.reopened.source == default_source([draft.reopened_from]):
+                # Nobody typed it, and it would be untrue of the next figure.
+                self.form.restore({"source": ""})
             ui.label(_KEPT).classes("hint")
         self._as_reopened = self.form.keys()
         if draft.entries:
@@ -62,7 +73,7 @@ class StoreStep:
             draft.picture,
             draft.name,
             draft.keys() | (_changed(description, self._as_reopened) if replaces else description),
-            dict(draft.answers),
+            draft.valid_answers(),
             replaced=draft.reopened_from if replaces else None,
             scratch=self._frame.backend.scratch,
         )
@@ -77,7 +88,6 @@ class StoreStep:
         except (GranfitError, OSError) as fault:
             error = mendable(fault)
         if turn == self._latest and not self._preview.is_deleted:
-            # Facts are asked for by test even of a single curve, since more curves may be added.
             self._questions.show(plan.questions if plan else ())
             self._show_answers(answered)
             self._show_plan(plan, plan.refusal if plan else error)
@@ -89,7 +99,7 @@ class StoreStep:
         return self.refresh()
 
     def _answer(self, question: Question, answer: Answer) -> Awaitable[Any]:
-        self._draft.answers[question.text] = answer
+        self._draft.take(question.text, answer)
         return self._edited()
 
     def _take_back(self, question: str) -> Awaitable[Any]:

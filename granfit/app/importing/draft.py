@@ -57,7 +57,12 @@ class Draft:
         return replace(self, answers=(*kept, answer))
 
     def without(self, answer: Answer) -> Draft:
-        return replace(self, answers=tuple(old for old in self.answers if old is not answer))
+        """With a column go the unit, sign and zero given for it since, which would not suit another."""
+        moved = {path[2] for path in _keys_set_by(answer) if path[:2] == ("read", "columns")}
+        of_column = {("read", table, name) for table in ("units", "signs", "zeros") for name in moved}
+        place = next((place for place, old in enumerate(self.answers) if old is answer), len(self.answers))
+        later = (old for old in self.answers[place + 1 :] if not _keys_set_by(old) <= of_column)
+        return replace(self, answers=(*self.answers[:place], *later))
 
     def replanned(self, description: Mapping[str, Any]) -> Draft:
         """Read the files. An impossible answer raises, but a half-typed description keeps the curves."""
@@ -104,12 +109,13 @@ class Draft:
         return None
 
     def rows_left_out(self, table: str) -> list[range]:
-        tables = self.tables_of_tests()
+        own = [test for test, source in self.tables_of_tests().items() if source == table]
+        # A table of several tests goes by the start of their names.
+        starts = {test[:end] for test in own for end, letter in enumerate(test) if letter == " "}
+        names = {*own, *starts - self.tables_of_tests().keys()}
         return [
             rows
             for exclusion in self.plan.card.get("exclude", ())
-            if not exclusion.get("test")
-            or len(self.plan.tables) == 1
-            or tables.get(exclusion["test"]) == table
+            if not exclusion.get("test") or len(self.plan.tables) == 1 or exclusion["test"] in names
             for rows in ImportPlan.rows_in(f"rows {exclusion['rows']}")
         ]

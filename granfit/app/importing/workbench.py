@@ -140,7 +140,7 @@ class Workbench:
             field.value = self._kind_in_plan(key)
         self._kinds["test_type"].props["bg-color"] = "white" if has_type else "amber-2"
         # Until the type is chosen, the other questions and this refusal rest on a guess of it.
-        self._questions.show(map(self._as_shown, plan.questions if has_type else ()), plan.tests)
+        self._questions.show(map(self._as_shown, plan.questions if has_type else ()))
         refusal = plan.refusal if has_type or "--test-type" not in (plan.refusal or "") else None
         self._messages.clear()
         with self._messages:

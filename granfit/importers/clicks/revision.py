@@ -63,11 +63,14 @@ class Revision:
         )
 
     def under(self, keys: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys of the new import, with those of the old card that they do not replace."""
-        self.given = given = merged({}, keys)
-        if given.get("source") == default_source([keys["files"][0]["path"]]):
+        """The keys of the new import, with those of the old card that they do not replace or set to None."""
+        self.given = merged({}, keys, keep_none=True)
+        given, default = merged({}, keys), default_source([keys["files"][0]["path"]])
+        if "source" not in given:
+            self.given["source"] = default
+        elif given["source"] == default:
             is_default = self.card.source == default_source([self.card.files[0].path])
-            given["source"] = given["source"] if is_default else self.card.source
+            self.given["source"] = default if is_default else self.card.source
         kept = self._description(given) | {"read": self._reading(), "tests": self._facts(given)}
         kept["exclude"] = [one for one in self._rows_left_out() if one not in given.get("exclude", ())]
         if self.card.facts_file and not given.get("facts_file"):
@@ -77,7 +80,7 @@ class Revision:
             f"Kept from the stored {self.card.id}: its description, facts and corrections, but for what you "
             "give anew. `granfit edit --unset` removes a value."
         )
-        return merged(kept, given)
+        return merged(kept, self.given)
 
     def _description(self, given: Mapping[str, Any]) -> dict[str, Any]:
         old = self.card.model_dump(mode="json", include=set(Description.model_fields), exclude_none=True)
@@ -221,7 +224,7 @@ def _contradicts(given: Mapping[str, Any], old: Mapping[str, Any], key: str) -> 
 def _facts_given(keys: Mapping[str, Any], test: str) -> set[str]:
     facts = {**(keys.get("facts") or {}), **(keys.get("tests") or {}).get(test, {})}
     given = {key for key, value in facts.items() if value is not None}
-    return given | _DENSITIES if given & _DENSITIES else given
+    return facts.keys() | _DENSITIES if given & _DENSITIES else set(facts)
 
 
 def _curves_followed(old: DigitizedFigure, new: DigitizedFigure) -> dict[str, str]:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from granfit._util.errors import GranfitError, warn
+from granfit._util.validation import stated_fields
 from granfit.data import parquet
-from granfit.data.index import DatasetFile, DatasetIndex
-from granfit.importers.cards import Card, declares_critical_states
+from granfit.data.corrections import CorrectedTest
+from granfit.data.index import DatasetFile, DatasetIndex, scan_datasets
+from granfit.importers.cards import Card, Facts, declares_critical_states
 from granfit.importers.clicks.figure import DigitizedFigure, figure_in, is_clicks
 from granfit.importers.formats.digitizers import MOST_PROJECT_BYTES
 from granfit.importers.formats.sources import read_source
@@ -46,6 +50,18 @@ def clicks_of(stored: DatasetFile) -> Path:
     if not is_as_imported(stored, content):
         warn(f"{path.name} has changed since {name} was imported from it.")
     return path
+
+
+def facts_of_curves(workspace: Path, dataset_id: str, curves: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """What a dataset's card and its corrections state of each curve."""
+    card = card_of_one_file(scan_datasets(workspace)[dataset_id])
+    assert card
+    found = {}
+    for curve in curves:
+        mended = card.corrections.get(curve, CorrectedTest())
+        facts = stated_fields(card.facts) | stated_fields(card.tests.get(curve, Facts())) | dict(mended.set)
+        found[curve] = {key: value for key, value in facts.items() if key not in mended.unset}
+    return found
 
 
 def require_same_clicks(card: Card, base: Path, index: DatasetIndex) -> None:

@@ -28,7 +28,14 @@ BLANKS = {
     "cell_pressure_kpa": Blank("KPA", 100),
     "gs": Blank("X", 2.65),
 }
-_LABELS = {"cell_pressure_kpa": "the effective cell pressure", "dry_mass_g": "the dry mass"}
+_LABELS = {
+    "cell_pressure_kpa": "the effective cell pressure",
+    "dry_mass_g": "the dry mass",
+    "height_mm": "its height",
+    "diameter_mm": "its diameter",
+}
+# The apparatus sets these, whereas each specimen has a density of its own.
+_OFTEN_SHARED = ("height_mm", "diameter_mm")
 
 
 class Channels(Quantities):
@@ -84,7 +91,11 @@ class Channels(Quantities):
             return self.facts[name]
         if name in self.head:
             return self.from_head(name)
-        raise ask(f"{purpose} needs {name} for test {self.raw.name}.", self.stating(name), *other_answers)
+        answers = [self.stating(name), *other_answers]
+        if name in _OFTEN_SHARED and not self.is_only_test:
+            shared: dict[str, Any] = {name: BLANKS[name]}
+            answers.append(answer("the same for every test that has none", **shared))
+        raise ask(f"{purpose} needs {name} for test {self.raw.name}.", *answers)
 
     def from_head(self, name: str) -> float:
         value, label, row = self.head[name]
@@ -92,11 +103,10 @@ class Channels(Quantities):
         return value
 
     def stating(self, name: str) -> Answer:
-        """The answer that gives a fact: for this test alone where other tests have their own."""
-        has_own = any(getattr(facts, name, None) is not None for facts in self.card.tests.values())
-        label = _LABELS.get(name, name)
+        """The answer that gives a fact, for this test alone if there are others."""
+        is_for_all = self.is_only_test and self.raw.name not in self.card.tests
         keys: dict[str, Any] = {name: BLANKS[name]}
-        return answer(label, test=self.raw.name if has_own else None, **keys)
+        return answer(_LABELS.get(name, name), test=None if is_for_all else self.raw.name, **keys)
 
     def unknown_size(self) -> dict[str, Any]:
         return {name: BLANKS[name] for name in ("height_mm", "diameter_mm") if not self.knows(name)}

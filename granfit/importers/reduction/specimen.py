@@ -114,9 +114,9 @@ def _from_dry_mass(test: Channels) -> float:
 
 
 def _stating_e0(test: Channels, instead_of: str) -> list[Answer]:
-    if instead_of not in test.facts:
-        return [test.stating("e0")]
     own = test.raw.name if getattr(test.card.tests.get(test.raw.name), instead_of, None) else None
+    if instead_of not in test.facts or not (own or test.is_only_test):
+        return [test.stating("e0")]
     keys: dict[str, Any] = {"e0": BLANKS["e0"], instead_of: None}
     return [answer("e0 in its place", test=own, **keys)]
 

@@ -50,7 +50,7 @@ class RowSorter:
     ) -> Mask:
         """The rows that are readings. Any other row is an error, or is reported.
 
-        The offer to leave a row out names the test `only_in`, if there is one.
+        The offer to leave a row out names the test or table `only_in`, if there is one.
         """
         columns = {quantity: heading for quantity, heading in series.columns.items() if quantity != "test_id"}
         cells = self._classify(list(columns.values()), keep)

@@ -135,10 +135,9 @@ class Table:
             if self.where and not keep.any():
                 continue
             absent = self._absent(series, labels) if mixed_drainage else {}
-            # Other files and sheets have rows of the same numbers.
-            only_in = own if prefix and names == [own] else None
+            only_in = own if self.shares_row_numbers(prefix) else None
             keep = self.sorter.readings(series, keep, own, absent, only_in)
-            self._require_names(series, keep, labels, names)
+            self._require_names(series, keep, labels, names, only_in)
             for rows, raw in self._split_into_tests(series, keep, labels, names, absent):
                 is_alone = len(self.series) == len(set(names) - {""}) == 1
                 raw.around = around = Surroundings(body, self.header, series, rows, is_alone)
@@ -147,7 +146,8 @@ class Table:
                     raw.stage_column, raw.stages = self.stage_column, [stages[row] for row in rows.tolist()]
                 if self.where or self.file.rows:
                     first_of_test = int(np.argmax(labels == labels[rows[0]]))
-                    above = self._earlier(series, raw.name, int(rows[0]), first_of_test, exclusions)
+                    its_own = [one for one in exclusions if one.test in (None, own, raw.name)]
+                    above = self._earlier(series, raw.name, int(rows[0]), first_of_test, its_own)
                     around.earlier_positions = above
                     raw.earlier = {q: around.earlier(h) for q, h in raw.columns.items() if len(above)}
                 yield raw
@@ -156,6 +156,10 @@ class Table:
                 self._unread = [heading for heading in self._unread if heading.number not in taken]
         if self._unread:
             self.remarks.notes.append(f"Columns not read: {listed((h.text for h in self._unread), 8)}.")
+
+    def shares_row_numbers(self, prefix: str) -> bool:
+        """Whether other files, sheets or tests side by side have rows of the same numbers."""
+        return bool(prefix) or len(self.series) > 1
 
     def _split_into_tests(
         self, series: Series, keep: Mask, labels: Indices, names: list[str], absent: dict[str, Mask]
@@ -209,9 +213,9 @@ class Table:
     ) -> Mask:
         excluded = np.zeros(len(labels), dtype=bool)
         for exclusion in exclusions:
-            if exclusion.test is None or exclusion.test in names:
+            if exclusion.test in (None, own, *names):
                 hit = selected & within(self.body.rows, exclusion.rows)
-                if exclusion.test is not None:
+                if exclusion.test in names:
                     hit &= labels == names.index(exclusion.test)
                 if hit.any():
                     excluded |= hit
@@ -228,12 +232,14 @@ class Table:
             if quantity in _OF_ONE_DRAINAGE
         }
 
-    def _require_names(self, series: Series, keep: Mask, labels: Indices, names: list[str]) -> None:
+    def _require_names(
+        self, series: Series, keep: Mask, labels: Indices, names: list[str], only_in: str | None
+    ) -> None:
         if "test_id" in series.columns and "" in names and (keep & (labels == names.index(""))).any():
             names_in, unnamed = series.columns["test_id"], self.body.rows[keep & (labels == names.index(""))]
             raise ask(
                 f"row {unnamed[0]} names no test. Fill in its {names_in}, if it is a reading.",
-                leaving_out(",".join(row_ranges(unnamed))),
+                leaving_out(",".join(row_ranges(unnamed)), only_in),
                 answer("that column names no tests", columns={"test_id": "none"}),
                 columns=[names_in.number],
                 rows=unnamed,
@@ -261,8 +267,7 @@ class Table:
         above = readings_above(self.grid, int(body.positions[first_kept]), top, needed, names, written)
         positions = np.array(above, dtype=int)
         for exclusion in exclusions:
-            if exclusion.test in (None, name):
-                positions = positions[~within(body.file_rows[positions], exclusion.rows)]
+            positions = positions[~within(body.file_rows[positions], exclusion.rows)]
         return positions
 
     def _heading(self, heading: Heading) -> Heading:
