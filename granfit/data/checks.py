@@ -66,6 +66,8 @@ def suspect_readings(dataset: Dataset, rows: Mapping[str, Indices] | None = None
     seen: dict[str, str] = {}
     if (about.soil.d50_mm or 0) > _COBBLE_MM:
         yield f"A D50 of {about.soil.d50_mm:g} mm is that of cobbles. Check that it is not in µm."
+    if (about.soil.e_max or 0) > _USUAL_VOID_RATIO.highest:
+        yield f"An e_max of {about.soil.e_max:g} is unusual for a soil. Check that it is not in per cent."
     for test_id, test in tests_of(dataset).items():
         numbers = rows[test_id] if rows else _stored_rows(about.tests[test_id].source_rows)
         for problem, positions in _suspicions(test, about.test_type, about.soil):
