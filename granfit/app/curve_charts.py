@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _MOST_POINTS, _FEWEST_POINTS = 6000, 120
 # A longer curve is drawn as a line alone.
 _MOST_MARKS = 80
+# A spike leaves the median of this many points by this share of the range, and this many times their scatter.
+_NEIGHBOURS, _VISIBLE, _SCATTERS = 9, 0.005, 6
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#7b52ab")
 
 
@@ -63,13 +65,27 @@ def chart_options(dataset: Dataset) -> list[dict[str, Any]]:
 
 
 def thinned(points: NDArray[np.float64], most: int) -> NDArray[np.float64]:
-    """About `most` of the points, in their order: of each stretch, the lowest and highest in x and in y."""
+    """About `most` of the points, in their order: of each stretch, the lowest and highest in x and in y.
+
+    Spikes are kept too, though they lie within their stretch's range or several share a stretch.
+    """
     if len(points) <= most:
         return points
-    kept = {0, len(points) - 1}
+    kept = {0, len(points) - 1, *_spikes(points)[:most]}
     for stretch in np.array_split(np.arange(len(points)), most // 4):
         kept.update(stretch[points[stretch].argmin(axis=0)], stretch[points[stretch].argmax(axis=0)])
     return points[sorted(kept)]
+
+
+def _spikes(points: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The places of the points that visibly leave the median of their neighbours, the farthest first."""
+    table = pd.DataFrame(points[:, :2])
+    usual = table.rolling(_NEIGHBOURS, center=True, min_periods=1).median()
+    distance = (table - usual).abs()
+    # The range is that of the medians, so that one huge spike does not hide the others.
+    least = np.maximum(_VISIBLE * (usual.max() - usual.min()), _SCATTERS * distance.median())
+    excess = (distance / least).max(axis=1)
+    return np.asarray(excess[excess > 1].sort_values(ascending=False).index)
 
 
 def points_per_curve(n_curves: int) -> int:
@@ -121,9 +137,12 @@ def _axis(axis: Axis, logarithmic: bool) -> dict[str, Any]:
         "name": axis.name,
         "nameLocation": "middle",
         "scale": not axis.from_zero,
-        "splitNumber": 5 if axis.column == "passing" else 4,
+        # With fewer, a step of a logarithmic axis can be ten decades.
+        "splitNumber": 10 if logarithmic else 5 if axis.column == "passing" else 4,
         "axisLine": {"onZero": False},
         "axisLabel": {"hideOverlap": True},
+        # Nine parts put the faint lines at 2, 3, … 9 times a decade, as on logarithmic paper.
+        "minorTick": {"splitNumber": 9},
         "minorSplitLine": {"show": logarithmic},
     }
 

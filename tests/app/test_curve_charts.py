@@ -60,3 +60,18 @@ def test_thinning_keeps_the_ends_and_a_spike_within_the_range_of_the_curve(place
     assert len(kept) <= 402
     assert points[place].tolist() in kept
     assert (kept[0], kept[-1]) == ([0, 0], [1, 1])
+
+
+def test_thinning_keeps_spikes_on_a_steep_part_and_several_in_one_stretch():
+    strain = np.linspace(0, 0.2, 20_000)
+    q = 1000 * strain / (0.002 + strain) + np.random.default_rng(0).normal(0, 1, len(strain))
+    spikes = {150: -100, 9000: 5000, 9003: 60, 9004: 50, 9050: -40, 9060: -80}
+    q[list(spikes)] += list(spikes.values())
+    kept = thinned(np.column_stack([strain, q]), 120)
+    assert set(strain[list(spikes)]) <= set(kept[:, 0])
+    assert len(kept) < 150
+
+
+def test_the_faint_lines_of_a_logarithmic_axis_are_at_whole_multiples():
+    (chart,) = chart_options(dataset_of("grading", size_mm=[0.1, 1, 0.3], passing=[0.05, 1, 0.5]))
+    assert np.linspace(1, 10, chart["xAxis"]["minorTick"]["splitNumber"] + 1).tolist() == list(range(1, 11))
