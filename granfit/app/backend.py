@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import importlib
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -39,7 +40,8 @@ class Backend:
 
     def prepare(self) -> None:
         """Load the libraries and list the files while the browser starts. A fault shows on the first page."""
-        self._thread.submit(self._call, Workspace.datasets, [])
+        self._thread.submit(self._call, Workspace.soils, [])
+        self._thread.submit(self._call, _load_models_and_statistics, [])
 
     def changed(self) -> None:
         """Tell every open page that the workspace has changed."""
@@ -59,6 +61,12 @@ class Backend:
             finally:
                 own = (str(one.message) for one in caught if issubclass(one.category, GranfitWarning))
                 said += dict.fromkeys(own)
+
+
+def _load_models_and_statistics(workspace: Workspace) -> None:
+    importlib.import_module("granfit.analysis.relations")
+    importlib.import_module("granfit.report.chart")
+    workspace.models()
 
 
 def command(*words: object) -> str:

@@ -42,7 +42,10 @@ class Form:
             try:
                 outcome = await action()
             finally:
-                self._button.enable()
+                if not self._button.is_deleted:
+                    self._button.enable()
+            if self._dialog.is_deleted:  # It was closed while the work went on.
+                return
             if outcome:
                 self._dialog.submit(True)
             elif self._dialog.value:

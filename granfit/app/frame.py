@@ -51,6 +51,8 @@ class Frame:
         ui.colors(primary="#005c90")
         self._add_header(section)
         self._add_footer()
+        self._missed_a_change = False
+        self._client.on_connect(self._connected)
         backend.listeners.add(self._refresh_soon)
         self._client.on_delete(lambda: backend.listeners.discard(self._refresh_soon))
 
@@ -164,8 +166,15 @@ class Frame:
 
         await self.do(undo_that_one, command("undo"))
 
+    def _connected(self) -> None:
+        if self._missed_a_change:
+            self._refresh_soon()
+
     def _refresh_soon(self) -> None:
-        background_tasks.create_lazy(self._refresh(), name=f"refresh {self._client.id}")
+        """A page that was left is kept for minutes, in case it only sleeps. It must not delay the others."""
+        self._missed_a_change = not self._client.has_socket_connection
+        if not self._missed_a_change:
+            background_tasks.create_lazy(self._refresh(), name=f"refresh {self._client.id}")
 
     async def _refresh(self) -> None:
         with self._client:
