@@ -104,7 +104,7 @@ def _grid_options(soils: list[Row]) -> dict[str, Any]:
     editable = {
         key: {
             "headerName": heading,
-            "width": _WIDTHS.get(key, 42 + 6 * len(heading)),
+            "width": _WIDTHS.get(key, 62 + 6 * len(heading)),
             "editable": True,
             ":valueFormatter": _FOUR_DIGITS,
             "cellClassRules": {":italic": _IS_DERIVED},
@@ -116,7 +116,7 @@ def _grid_options(soils: list[Row]) -> dict[str, Any]:
         "soil_id": fixed | {"headerName": "Soil id", "width": 220, "pinned": "left", ":cellRenderer": _LINK},
         "material": editable.pop("material"),
         "data": fixed | {"headerName": "Data", "width": 215},
-        "n_tests": fixed | {"headerName": "Tests", "width": 65},
+        "n_tests": fixed | {"headerName": "Tests", "width": 85},
         **editable,
         "best_calibration": fixed | {"headerName": "Best calibration", "width": 150},
         "sand": {"hide": True},

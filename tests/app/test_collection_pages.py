@@ -178,6 +178,18 @@ def test_the_point_that_is_clicked_is_the_one_excluded(app, workspace, open_page
     assert shown_command(page, "exclude") == ["exclude", "sand", "--test", "first", "--reason", "Leak"]
 
 
+def test_a_reading_at_zero_stress_is_excluded_and_a_sleeping_tab_catches_up(app, workspace, open_page):
+    workspace.add(make_dataset({"T": CURVE}))
+    asleep, page = open_page(app, "/soil/sand"), open_page(app, "/soil/sand")
+    asleep.evaluate("() => { window.socket.disconnect() }")
+    press(page, "Exclude reading")
+    press(page, "Next")
+    give_reason(page, "Seating")
+    expect(page.locator(".excluded")).to_contain_text("position 1 (stress 0 kPa, void ratio 0.801)")
+    asleep.evaluate("() => { window.socket.connect() }")
+    expect(asleep.locator(".excluded")).to_contain_text("Seating")
+
+
 def test_fits_are_drawn_and_a_soil_is_renamed_merged_and_removed(app, workspace, open_page, typed):
     def rename(label, name):
         page.get_by_label(label).fill(name)

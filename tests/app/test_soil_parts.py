@@ -9,7 +9,7 @@ from support import make_dataset, sheng_series
 
 pytest.importorskip("nicegui")
 
-from granfit import GranfitError
+from granfit import GranfitError, GranfitWarning
 from granfit.app.collection_page import listed_soils
 from granfit.app.soil.charts import DatasetCharts
 from granfit.app.soil.contents import (
@@ -108,6 +108,31 @@ def test_the_model_that_made_the_data_is_offered_first_and_a_stale_fit_is_named(
         "Not shown until the next run: semilog, sheng. Changed since the fit: readings."
     ]
     assert {fit["test_id"] for choice in stale.choices for fit in choice.fits} == {"T2", "T3"}
+
+
+@pytest.mark.parametrize("scope", ["series", "test"])
+def test_a_curve_follows_the_model_between_sparse_readings(workspace, scope):
+    def void_ratio(stress, e0):
+        return e0 * (1 + stress / (8000 * (0.8 / e0) ** (1 / 0.3))) ** -0.3
+
+    stress, starts = np.array([0, 100, 1000, 5000, 15_000, 40_000, 100_000]), {"A": 0.9, "B": 0.7}
+    workspace.add(make_dataset({test: (stress, void_ratio(stress, e0)) for test, e0 in starts.items()}))
+    workspace.run(datasets="sand", models="sheng", progress=False)
+    (about,) = read_soil(workspace, "sand").datasets
+    (choice,) = (one for one in read_fits(workspace, about).choices if one.first["scope"] == scope)
+    points = read_choice(workspace, "sand", choice).points
+    for test, e0 in starts.items():
+        curve = points[points["test_id"] == test]
+        assert len(curve) > 100
+        assert np.allclose(curve["predicted"], void_ratio(curve["abscissa"], e0), atol=1e-4)
+
+
+def test_a_mistyped_property_is_named(workspace):
+    workspace.add(sheng_series())
+    with pytest.raises(GranfitError, match="with a decimal point"):
+        workspace.edit(soil="sand", set={"d50_mm": "0,35"})
+    with pytest.warns(GranfitWarning, match="e_max of 95 is unusual"):
+        workspace.edit(soil="sand", set={"e_max": "95"})
 
 
 def test_what_changed_since_it_was_drawn_is_not_acted_on(workspace):

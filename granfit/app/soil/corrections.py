@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 from nicegui import ui
 
 from granfit import Workspace
@@ -54,6 +55,22 @@ async def exclude(frame: Frame, dataset_id: str, reading: Row, *, whole_test: bo
         return await frame.do(work, _exclude_command(dataset_id, test, positions, "--reason", why))
 
     await form.submit_with(act)
+
+
+async def exclude_by_position(frame: Frame, dataset_id: str, readings: pd.DataFrame) -> None:
+    """For a reading that has no dot, such as one at zero stress. `readings` are those of one test."""
+    form = Form(frame, f"Exclude a reading of test {readings['test_id'].iloc[0]}", "Next")
+    position = form.text("Position", str(readings["position"].iloc[0]))
+    found: list[Row] = []
+
+    async def find() -> Outcome[Any]:
+        found[:] = rows_of(readings[readings["position"].astype(str) == position.value.strip()])
+        return (
+            Outcome() if found else Outcome(error="No reading in use has this position. They count from 1.")
+        )
+
+    if await form.submit_with(find):
+        await exclude(frame, dataset_id, found[0])
 
 
 async def restore(frame: Frame, dataset_id: str, excluded: Row) -> None:

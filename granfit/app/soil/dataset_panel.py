@@ -97,6 +97,7 @@ class DatasetPanel:
             select = ui.select(tests, label="Tests", value=chosen, on_change=self._choose_test)
             select.props(f"{FIELD} options-dense").classes("w-48")
             with ui.row().classes("gap-0") as self._test_buttons:
+                ui.button("Exclude reading", on_click=self._exclude_reading).props("flat")
                 ui.button("Exclude test", on_click=self._exclude_test).props("flat")
                 ui.button("Rename test", on_click=self._rename_test).props("flat")
             ui.space()
@@ -133,9 +134,15 @@ class DatasetPanel:
     def _one_test(self) -> str | None:
         return self._tests[0] if len(self._tests) == 1 else self._selection.test
 
-    def _first_reading(self) -> Row:
+    def _test_readings(self) -> pd.DataFrame:
         readings = self._dataset.readings
-        return rows_of(readings[readings["test_id"] == self._one_test()].head(1))[0]
+        return readings[readings["test_id"] == self._one_test()]
+
+    def _first_reading(self) -> Row:
+        return rows_of(self._test_readings().head(1))[0]
+
+    async def _exclude_reading(self) -> None:
+        await corrections.exclude_by_position(self._frame, self._id, self._test_readings())
 
     async def _exclude_test(self) -> None:
         await corrections.exclude(self._frame, self._id, self._first_reading(), whole_test=True)

@@ -36,8 +36,9 @@ def show_fit(drawn: DrawnFit, test: str | None) -> None:
 
 def _show_values(values: list[Row]) -> None:
     """Why a value is not determined is said once, beneath the tables."""
+    values = sorted(values, key=lambda value: value["test_id"] or "")
     doubts = list(dict.fromkeys(filter(None, map(_doubt, values))))
-    for test in sorted({value["test_id"] for value in values}, key=lambda test: test or ""):
+    for test in dict.fromkeys(value["test_id"] for value in values):
         if test is not None:
             ui.label(f"Test {test}").classes("font-medium")
         text_table(_HEADINGS, [_cells(value, doubts) for value in values if value["test_id"] == test])

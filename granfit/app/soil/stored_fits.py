@@ -10,6 +10,7 @@ import pandas as pd
 
 from granfit import Workspace
 from granfit.app.soil.contents import Row, rows_of
+from granfit.app.soil.smooth_curves import smoothed
 
 _FITS = """
 SELECT f.*, r.rank, r.n_models, r.criterion, r.group_number, r.unranked, r.best_calibration,
@@ -176,6 +177,7 @@ def _some(models: list[str], most: int = 4) -> str:
 def read_choice(workspace: Workspace, dataset_id: str, choice: Choice) -> DrawnFit:
     first, ids = choice.first, [fit["fit_id"] for fit in choice.fits]
     points = workspace.sql(_POINTS, {"fits": ids, "dataset": dataset_id})
+    points = smoothed(workspace, dataset_id, choice.fits, points)
     values = sorted(rows_of(workspace.sql(_VALUES, [ids])), key=lambda value: value["role"] != "fitted")
     doubts = []
     if first["rank"] == 1 and first["scope"] != "test":
