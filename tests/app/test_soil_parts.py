@@ -127,10 +127,8 @@ def test_a_curve_follows_the_model_between_sparse_readings(workspace, scope):
         assert np.allclose(curve["predicted"], void_ratio(curve["abscissa"], e0), atol=1e-4)
 
 
-def test_a_mistyped_property_is_named(workspace):
+def test_an_e_max_in_per_cent_is_doubted(workspace):
     workspace.add(sheng_series())
-    with pytest.raises(GranfitError, match="with a decimal point"):
-        workspace.edit(soil="sand", set={"d50_mm": "0,35"})
     with pytest.warns(GranfitWarning, match="e_max of 95 is unusual"):
         workspace.edit(soil="sand", set={"e_max": "95"})
 

@@ -96,19 +96,19 @@ class DatasetPanel:
             chosen = _ALL_TESTS if selection.test is None else self._tests.index(selection.test)
             select = ui.select(tests, label="Tests", value=chosen, on_change=self._choose_test)
             select.props(f"{FIELD} options-dense").classes("w-48")
-            with ui.row().classes("gap-0") as self._test_buttons:
-                ui.button("Exclude reading", on_click=self._exclude_reading).props("flat")
-                ui.button("Exclude test", on_click=self._exclude_test).props("flat")
-                ui.button("Rename test", on_click=self._rename_test).props("flat")
+            with ui.row().classes("gap-2") as self._test_buttons:
+                ui.button("Exclude reading", on_click=self._exclude_reading).props("flat dense")
+                ui.button("Exclude test", on_click=self._exclude_test).props("flat dense")
+                ui.button("Rename test", on_click=self._rename_test).props("flat dense")
             ui.space()
             if self._dataset.has_clicks:
                 ui.link("Open the digitized figure", f"/digitize?dataset={quote(self._id)}")
             follow = partial(setattr, selection, "dataset")
             ui.button(
                 "Rename dataset", on_click=lambda: corrections.rename_dataset(frame, self._id, follow)
-            ).props("flat")
+            ).props("flat dense")
             remove = partial(corrections.remove_dataset, frame, self._soil, self._dataset.about)
-            ui.button("Remove dataset", on_click=remove).props("flat")
+            ui.button("Remove dataset", on_click=remove).props("flat dense")
 
     def _add_excluded(self) -> None:
         excluded = sorted(self._dataset.excluded, key=lambda row: not row["whole_test"])
