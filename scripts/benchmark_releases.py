@@ -1,57 +1,83 @@
-"""Whole commands of this checkout beside an older one: python scripts/benchmark_releases.py OLD_CHECKOUT
+"""Whole commands of this checkout beside an older one, on the older one's models and the same data.
 
-`git worktree add ../old 0b92c5e` makes a checkout of release 0.1.0. Both run in this Python, in turns, on the
-same work. Each time is the shortest of its repeats, so it leaves out what the first use compiles and keeps.
+    python scripts/benchmark_releases.py OLD_CHECKOUT MIRROR [calibration] [series] [run] [report]
+
+`git worktree add ../old 642be81` makes a checkout of release 0.2.0, and `mirror_lab_files.py` makes MIRROR.
+Both run in this Python, in turns. A short command's time is the least of its repeats, so it leaves out what
+the first use compiles and keeps.
 """
 
 import csv
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-THIS = Path(__file__).resolve().parents[1]
-ONE_FIT = "run --model bauer --dataset chang-chenbei-silt --force"
-SIMULATION = "simulate tong_sheng --soil tong-cambria-sand --p0 17200 --e0 0.52 --to 0.4"
+import numpy as np
+from _timing import THIS, cost_of, printed
+
+PARTS = ("calibration", "series", "run", "report")
+CALIBRATION = "run --soil hochstetten-sand --model hypoplastic --force"
+SERIES_LENGTHS = (30, 100, 200, 400)
+# Each checkout, with its workspace.
+Sides = dict[Path, Path]
 
 
-def granfit(checkout: Path, folder: str, command: str) -> str:
-    environment = os.environ | {"PYTHONPATH": str(checkout), "PYTHONDONTWRITEBYTECODE": ""}
-    arguments = [sys.executable, "-m", "granfit", *command.split()]
-    return subprocess.run(
-        arguments, cwd=folder, env=environment, capture_output=True, check=True
-    ).stdout.decode()
+def compare(sides: Sides, label: str, command: str, repeats: int = 1) -> None:
+    turns = [
+        [cost_of(folder, *command.split(), checkout=checkout) for checkout, folder in sides.items()]
+        for _ in range(repeats)
+    ]
+    old, new = map(min, zip(*turns, strict=True))
+    ratios = f"{old.seconds / new.seconds:.1f} times as fast"
+    if new.cpu_seconds:
+        ratios += f", {old.cpu_seconds / new.cpu_seconds:.1f} in CPU time"
+    print(f"{label:<28}old{old}   new{new}   {ratios}", flush=True)
 
 
-def seconds(checkout: Path, command: str, is_used: bool) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        if is_used:
-            granfit(checkout, folder, command)
-        began = time.perf_counter()
-        granfit(checkout, folder, command)
-        return time.perf_counter() - began
+def workspaces(old: Path, scratch: str, *command: str) -> Sides:
+    sides = {checkout: Path(tempfile.mkdtemp(dir=scratch)) for checkout in (old, THIS)}
+    for checkout, folder in sides.items():
+        printed(folder, *command, checkout=checkout)
+    return sides
 
 
-def corpus_command(old: Path) -> str:
-    """A run of the older release's models, other than the triaxial ones."""
-    with tempfile.TemporaryDirectory() as folder:
-        models = csv.DictReader(granfit(old, folder, "models --format csv").splitlines())
-    return "run " + " ".join(f"--model {row['model']}" for row in models if row["family"] != "triaxial")
+def write_series(path: Path, n_tests: int) -> None:
+    """Simulated tests of 30 readings, from Bauer's law with scatter between specimens and in the readings."""
+    random, stress = np.random.default_rng(0), np.geomspace(10, 20_000, 30)
+    lines = ["test,stress (kPa),void ratio"]
+    for number, e0 in enumerate(np.linspace(0.6, 1, n_tests)):
+        hardness = 2e6 * random.lognormal(0, 0.1)
+        void_ratio = e0 * np.exp(-((3 * stress / hardness) ** 0.35)) + random.normal(0, 3e-4, len(stress))
+        lines += [f"T{number},{p:.5g},{e:.5f}" for p, e in zip(stress, void_ratio, strict=True)]
+    path.write_text("\n".join(lines), encoding="utf-8")
 
 
-def compare(old: Path, label: str, command: str, is_used: bool, repeats: int) -> None:
-    turns = [[seconds(checkout, command, is_used) for checkout in (old, THIS)] for _ in range(repeats)]
-    before, now = map(min, zip(*turns, strict=True))
-    print(f"{label:<44}{before:7.2f} s{now:7.2f} s{before / now:6.1f} times as fast", flush=True)
+def compare_series(old: Path, scratch: str) -> None:
+    for n_tests in SERIES_LENGTHS:
+        write_series(path := Path(scratch, "series.csv"), n_tests)
+        sides = workspaces(old, scratch, "import", str(path), "--id=x", "--soil=x", "--test-type=isotropic")
+        compare(sides, f"bauer on {n_tests} tests", "run --dataset x --model bauer --force", repeats=2)
+
+
+def main(old: Path, mirror: Path, parts: list[str], scratch: str) -> None:
+    if "series" in parts:
+        compare_series(old, scratch)
+    if parts == ["series"]:
+        return
+    sides = workspaces(old, scratch, "fetch", "--mirror", str(mirror))
+    if "run" in parts or "report" in parts:
+        models = csv.DictReader(printed(sides[old], "models", "--format=csv", checkout=old).splitlines())
+        compare(sides, "run", "run " + " ".join(f"--model={row['model']}" for row in models))
+    if "report" in parts:
+        compare(sides, "report from nothing", "report")
+        compare(sides, "report with nothing changed", "report", repeats=2)
+    if "calibration" in parts:
+        sides = workspaces(old, scratch, "fetch", "--mirror", str(mirror))
+        compare(sides, "hypoplastic on Hochstetten", CALIBRATION, repeats=5)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 3 or not set(sys.argv[3:]) <= set(PARTS):
         sys.exit(__doc__)
-    older = Path(sys.argv[1]).resolve()
-    compare(older, "one model on one dataset, in a new folder", ONE_FIT, is_used=False, repeats=4)
-    compare(older, "the same, in a used folder", ONE_FIT, is_used=True, repeats=4)
-    compare(older, "simulate, in a used folder", SIMULATION, is_used=True, repeats=3)
-    compare(older, "the corpus, without triaxial models", corpus_command(older), is_used=False, repeats=2)
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve(), sys.argv[3:] or list(PARTS), temporary)

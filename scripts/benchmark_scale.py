@@ -1,43 +1,22 @@
 """Time and memory of whole commands, each in a new folder: python scripts/benchmark_scale.py [WORKSPACE]
 
 A workspace with the fetched data adds the calibration of Karlsruhe fine sand, and of ten copies of its tests.
-It needs psutil, which the `test` extra brings. Memory is the peak sum over the command's processes, with
-shared libraries counted once where the system can tell.
 """
 
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
+from _timing import cost_of
 
 from granfit import Dataset, Workspace, get_model
 
 SOIL = "karlsruhe-fine-sand"
 
 
-def memory(process: psutil.Process) -> int:
-    usage = process.memory_full_info()
-    return getattr(usage, "pss", usage.rss)
-
-
 def measure(label: str, folder: Path, *arguments: str) -> None:
-    began, peak, looks = time.perf_counter(), 0, 0
-    command = [sys.executable, "-m", "granfit", *arguments]
-    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        if (looks := looks + 1) % 50 == 0:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(memory(one) for one in [process, *process.children()]))
-        time.sleep(0.01)
-    if process.returncode:
-        sys.exit(f"{label}: granfit ended with status {process.returncode}.")
-    used = f"{peak / 1e6:7.0f} MB" if peak else "   too brief to sample"
-    print(f"{label:<42}{time.perf_counter() - began:7.1f} s{used}", flush=True)
+    print(f"{label:<42}{cost_of(folder, *arguments)}", flush=True)
 
 
 def multiply_corpus(folder: Path, times: int) -> None:
