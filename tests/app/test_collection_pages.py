@@ -29,6 +29,8 @@ def press(page, name):
 
 
 def choose(page, menu, item):
+    # A menu that is still fading would take the click.
+    expect(page.locator(".q-menu")).to_have_count(0)
     page.get_by_role("button").filter(has_text=menu).click()
     page.locator(".q-menu").get_by_text(item, exact=True).click()
 
