@@ -39,7 +39,15 @@ class Declared(BaseModel, metaclass=_Explaining):
             annotation = cls.model_fields[key].annotation
             if get_origin(annotation) is Literal and value not in get_args(annotation):
                 raise ValueError(unknown(key, value, map(str, get_args(annotation))))
+            # Python reads 1_2 as 12, though it is far likelier a slip for 1.2.
+            if isinstance(value, str) and "_" in value and _types_in(annotation) & {float, str} == {float}:
+                raise ValueError(f"{key}: {value!r} is no number. Write it like 0.85 or 1000.")
         return fields
+
+
+def _types_in(annotation: Any) -> set[type]:
+    own = {annotation} if isinstance(annotation, type) else set()
+    return own.union(*map(_types_in, get_args(annotation)))
 
 
 D = TypeVar("D", bound=Declared)

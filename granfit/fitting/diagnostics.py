@@ -76,8 +76,8 @@ def _note_on_whole_curves(optimum: Optimum) -> str | None:
     if shares is None or not np.isfinite(shares[1]):
         return None
     return (
-        f"Over the whole tests, up to {100 * _WHOLE_STRAIN:g} % of strain, the RMS error in q is "
-        f"{100 * shares[1]:.1f} % of the peak."
+        f"Over the whole tests, to their ends or at most {100 * _WHOLE_STRAIN:g} % of strain, "
+        f"the RMS error in q is {100 * shares[1]:.1f} % of the peak."
     )
 
 

@@ -119,3 +119,9 @@ def test_representations_escape_text():
     dataset = sheng_series(soil={"material": "<b>sand</b>"})
     assert "3 test(s), 36 readings" in repr(dataset)
     assert "&lt;b&gt;sand" in dataset._repr_html_()
+
+
+def test_an_underscore_in_a_number_is_refused():
+    with pytest.raises(GranfitError, match="'1_2' is no number"):
+        Soil(material="sand_1", d50_mm="1_2")
+    assert Soil(material="sand_1", d50_mm="1.2").d50_mm == 1.2
