@@ -7,6 +7,7 @@ the step would cross sits that iteration out.
 
 MINPACK takes one start at a time. Here the starts of a search, or the bootstrap's resamples, share one call
 of the law in each iteration, and that call is what a fit's time goes to. Arrays have a row for each start.
+Where each parameter set is costly, a step is first tried alone, and a tangent is taken only to go on from it.
 """
 
 from __future__ import annotations
@@ -63,6 +64,12 @@ class _Quadratic(NamedTuple):
         # NaN in either sum means that the law has no value here.
         cost = np.where(cost + curvature.trace(axis1=1, axis2=2) < np.inf, cost, np.inf)
         return cls(z, cost, np.vecdot(jacobian, residuals[:, None]), curvature)
+
+    @classmethod
+    def without_tangent(cls, problem: Problem, z: Floats, sample: Sample) -> _Quadratic:
+        """NaN stands for the derivatives, until they are needed."""
+        unknown = np.full((*z.shape, z.shape[1]), np.nan)
+        return cls(z, problem.costs(z, sample), unknown[:, 0].copy(), unknown)
 
     def promised_gain(self, step: Floats) -> Floats:
         return -np.vecdot(step, 2 * self.gradient + np.vecdot(self.curvature, step[:, None]))
@@ -121,7 +128,11 @@ class _Descent:
 
     def _iterate(self) -> Mask:
         """Try a step from each position, and take those that gain. Says which starts have not converged."""
-        trial = _Quadratic.at(self.problem, self._within_bounds(self.here.z + self._step()), self.sample)
+        evaluate = _Quadratic.at
+        if self.problem.points.costly:
+            self._take_missing_tangents()
+            evaluate = _Quadratic.without_tangent
+        trial = evaluate(self.problem, self._within_bounds(self.here.z + self._step()), self.sample)
         step = trial.z - self.here.z
         promised, gained = self.here.promised_gain(step), self.here.cost - trial.cost
         # Noise in the law itself, such as an integrator's, limits how small a gain can be told.
@@ -132,6 +143,11 @@ class _Descent:
             self._hold_back(step, left_the_domain=trial.cost == np.inf)
         self._move_to(trial, refused=gained <= 0)
         return going
+
+    def _take_missing_tangents(self) -> None:
+        if (moved := np.isnan(self.here.gradient[:, 0])).any():
+            tangent = _Quadratic.at(self.problem, self.here.z[moved], self.sample.rows(moved))
+            self.here.gradient[moved], self.here.curvature[moved] = tangent.gradient, tangent.curvature
 
     def _step(self) -> Floats:
         # Remembering past curvature keeps a parameter from running off where the law stops feeling it.

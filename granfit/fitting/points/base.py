@@ -51,6 +51,8 @@ class Points:
 
     # The share of a sum of squares that may be the computation's own error.
     noise = 1e-8
+    # Whether a call of the law takes time in proportion to its parameter sets, however few they are.
+    costly = False
     # The kinds of loading among the tests, for a law that follows paths.
     loadings: frozenset[str] = frozenset()
     # Whether the triaxial tests all have one cell pressure.

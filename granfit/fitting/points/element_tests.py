@@ -53,6 +53,7 @@ class ElementPoints(Points):
     """With `laboratory_strains`, volumetric strain is predicted as a share of the initial volume."""
 
     noise = 1e-6
+    costly = True
 
     def __init__(
         self, metadata: Metadata, experiments: Sequence[Experiment], laboratory_strains: bool = False

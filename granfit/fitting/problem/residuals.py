@@ -158,9 +158,9 @@ class Problem:
             return residuals
         return np.hstack([residuals, self.deviation * self.priors.deviations(self.law, values, len(z))])
 
-    def costs(self, z: Floats) -> Floats:
+    def costs(self, z: Floats, sample: Sample = WHOLE) -> Floats:
         """Each row's sum of squares, which is infinite where the law has no value."""
-        return np.nan_to_num(np.square(self.residuals(z)).sum(axis=1), nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(np.square(self.residuals(z, sample)).sum(axis=1), nan=np.inf, posinf=np.inf)
 
     def misfit(self, predicted: Floats, sample: Sample = WHOLE) -> Floats:
         observed = self.points.observed if sample.shift is None else self.points.observed + sample.shift
