@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import os
 import pickle
-import queue
-import signal
 import sys
-import threading
 from importlib import import_module
-from typing import IO, Any
 
-from granfit._util import platform
 from granfit._util.errors import TRIED_AGAIN, GranfitError
 from granfit.data.dataset import Dataset, decode_dataset
 from granfit.engine.clock import Clock
 from granfit.engine.jobs import FitSpec
 from granfit.engine.pool import GREETING
+from granfit.engine.serving import connect_to_parent
 from granfit.fitting.fit import calibrate
 from granfit.fitting.request import Request
 from granfit.fitting.result import Fit
@@ -77,27 +72,8 @@ def _opened(spec: FitSpec) -> Law:
         raise GranfitError(f"{type(error).__name__}: {error}.") from None
 
 
-def _listen(source: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
-    """The pipe closes when the parent ends, however it ends; a fit still running is then of no use."""
-    try:
-        while True:
-            inbox.put(pickle.load(source))
-    finally:
-        os._exit(0)
-
-
 def serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    platform.silence_crash_dialogs()
-    # The pipes are moved out of the way of a model that prints or reads.
-    specs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nowhere, 0)
-    os.dup2(2, 1)
-    # Unlike standard output, this escapes a letter such as η that Windows's code page lacks.
-    sys.stdout = sys.stderr
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(specs, inbox), daemon=True).start()
+    inbox, answers, nowhere = connect_to_parent()
     fitter = _Fitter(Clock(nowhere))
     answers.write(GREETING)
     answers.flush()
