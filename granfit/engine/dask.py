@@ -11,8 +11,8 @@ from typing import Any
 
 from granfit._util.errors import TRIED_AGAIN, GranfitError, listed, missing_extra
 from granfit.engine.jobs import Job
-from granfit.engine.plan import method_fingerprint
 from granfit.engine.pool import Finished, Worker
+from granfit.engine.tasks import method_fingerprint
 
 _PATIENCE_S = 60
 _CONNECT_WITHIN_S = 10

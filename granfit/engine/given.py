@@ -8,7 +8,7 @@ from typing import Any
 
 from granfit._util.errors import GranfitError
 from granfit.data.index import DatasetIndex
-from granfit.engine.plan import RunFilter, types_of_test
+from granfit.engine.selection import RunFilter, types_of_test
 from granfit.engine.study import Study
 from granfit.modeling.any_model import law_of
 from granfit.modeling.discovery import Registry, remember

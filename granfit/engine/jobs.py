@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from granfit.engine.plan import Task
+from granfit.engine.tasks import Task
 from granfit.fitting.points.density_groups import DensityGroup
 from granfit.fitting.result import Fit
 from granfit.fitting.settings import Settings

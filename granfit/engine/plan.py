@@ -1,99 +1,36 @@
-"""Turn a study into the fits that it asks for, each with an id that changes when its inputs do."""
+"""Turn a study into the fits that it asks for."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from granfit._util.errors import GranfitError, choose, matching
-from granfit._util.files import PACKAGE, digest
-from granfit._util.fingerprint import code_fingerprint
+from granfit._util.errors import GranfitError, choose
+from granfit._util.files import digest
 from granfit.data.index import DatasetFile, DatasetIndex
 from granfit.data.metadata import Soil
-from granfit.data.soil_names import SoilNames
 from granfit.data.soils import calibrating
-from granfit.database.kept import Basis, basis_text, id_of_fit
 from granfit.engine.basis import WorkspaceFacts
-from granfit.engine.study import Entry, Study, admits, entries_of
+from granfit.engine.selection import (
+    RunFilter,
+    by_soil,
+    chosen_entries,
+    chosen_files,
+    is_named,
+    selected_files,
+)
+from granfit.engine.study import Entry, Study, entries_of
+from granfit.engine.tasks import Subject, Task, method_fingerprint
 from granfit.fitting.points import whole_soil
-from granfit.fitting.points.density_groups import DensityGroup
 from granfit.fitting.points.families import meets_alone
 from granfit.fitting.settings import Settings, references, require_known_tests
 from granfit.modeling.discovery import Registry
 
 _NOT_STAGED = "It has no staged procedure. Use procedure = 'joint' for it."
 _NOT_IN_SCOPE = "It is not fitted in this scope. Use scope = '{}'."
-# These find model files, word their errors, or serve lmfit's users.
-_DECIDING_NO_FIT = (
-    "modeling/discovery.py",
-    "modeling/failures.py",
-    "modeling/helpers.py",
-    "modeling/model.py",
-    "modeling/portable.py",
-    "modeling/snapshot.py",
-)
 _UNIT_SPELLINGS = {"°": "deg", "degree": "deg", "degrees": "deg"}
-
-
-@cache
-def method_fingerprint() -> str:
-    """Changes with any code that decides a fit's numbers."""
-    paths = (path for folder in ("modeling", "fitting") for path in (PACKAGE / folder).rglob("*.py"))
-    return code_fingerprint(
-        path for path in paths if path.relative_to(PACKAGE).as_posix() not in _DECIDING_NO_FIT
-    )
-
-
-class Subject(NamedTuple):
-    """What one parameter set is fitted to: a soil's datasets, one dataset's series, or one test."""
-
-    scope: str
-    files: tuple[DatasetFile, ...]
-    test_id: str | None = None
-    # For a model of one density: which of the soil's tests it takes.
-    group: DensityGroup | None = None
-
-    @property
-    def soil_id(self) -> str:
-        return self.files[0].metadata.soil.id
-
-    @property
-    def dataset_id(self) -> str | None:
-        return None if self.scope == "soil" else self.files[0].metadata.id
-
-
-@dataclass(frozen=True)
-class Task:
-    entry: Entry
-    subject: Subject
-    # Stands for the study, the model, its settings and the fitting code, and for those of its sources.
-    setup: str
-    # The facts that the fit and its sources use.
-    basis: Basis
-    # For each parameter held at another fit's value: that fit, or why there is none.
-    sources: dict[str, Task | str] = field(default_factory=dict)
-    skip: str | None = None
-    # All that the workspace states of the soil, where the law asks for it.
-    soil: Mapping[str, Any] | None = None
-    # The label of each model of this run that it may only repeat, by the model's name.
-    also_fitted: dict[str, str] | None = None
-
-    @cached_property
-    def id_stem(self) -> str:
-        borrowed = [source if isinstance(source, str) else source.id_stem for source in self.sources.values()]
-        density = [repr(self.subject.group.density.void_ratio)] if self.subject.group else []
-        return digest(self.setup, self.subject.scope, repr(self.subject.test_id), *density, *borrowed)
-
-    @cached_property
-    def basis_text(self) -> str:
-        return basis_text(self.basis)
-
-    @cached_property
-    def fit_id(self) -> str:
-        return id_of_fit(self.id_stem, self.basis_text)
 
 
 class Plan(NamedTuple):
@@ -106,16 +43,6 @@ class Plan(NamedTuple):
     absent: Sequence[str] = ()
 
 
-class RunFilter(NamedTuple):
-    """The patterns that keep one run to a part of its study."""
-
-    datasets: Sequence[str] = ()
-    # Names and patterns; and laws, until `given.by_name` has put their names in their place.
-    models: Sequence[Any] = ()
-    soils: Sequence[str] = ()
-    mine: bool = False
-
-
 def make_plan(
     study: Study,
     index: DatasetIndex,
@@ -124,20 +51,20 @@ def make_plan(
     published_soils: Callable[[], list[Soil]] = list,
 ) -> Plan:
     planner = _Planner(study, index, registry, published_soils)
-    entries = _chosen_entries(list(planner.entries.values()), only.models, registry)
+    entries = chosen_entries(list(planner.entries.values()), only.models, registry)
     for entry in entries:
         require_known_tests(entry.settings, [file.metadata for file in planner.selected.values()])
-    chosen = _chosen_files(planner.selected, only, index)
+    chosen = chosen_files(planner.selected, only, index)
     pairs = [
         list(planner.dataset_tasks(entry, file))
         for file in chosen
         for entry in entries
         if meets_alone(entry.law, file.metadata)
     ]
-    soils = _by_soil(chosen)
+    soils = by_soil(chosen)
     is_about_one_soil = len(soils) == 1 and (bool(only.soils) or all(entry.only_soils for entry in entries))
     for entry in entries:
-        by_name = _is_named(entry, only.models)
+        by_name = is_named(entry, only.models)
         # Most soils have only compression tests, and would each get the same refusal.
         insists = entry.only_soils and (entry.holds_by_name or is_about_one_soil)
         wanted = [files for files in soils.values() if insists or _is_sheared(files)]
@@ -158,21 +85,6 @@ def _covered_but_absent(study: Study, registry: Registry) -> list[str]:
     return [name for name in absent if any(fnmatchcase(name, pattern) for pattern in patterns)]
 
 
-def types_of_test(study: Study, index: DatasetIndex, only: RunFilter) -> set[str]:
-    return {file.metadata.test_type for file in _chosen_files(_selected(study, index), only, index)}
-
-
-def _chosen_entries(entries: list[Entry], patterns: Sequence[str], registry: Registry) -> list[Entry]:
-    names = [name for entry in entries for name in (entry.label, entry.law.name)]
-    wanted = set(matching("model", patterns, names, registry.problems) if patterns else names)
-    return [entry for entry in entries if {entry.label, entry.law.name} & wanted]
-
-
-def _is_named(entry: Entry, patterns: Sequence[str]) -> bool:
-    """Whether this run asks for the model itself, and not for a pattern that happens to match it."""
-    return entry.label in patterns or entry.law.name in patterns
-
-
 def _unless_repeating(task: Task, entries: list[Entry], study: Study, only: RunFilter) -> Task:
     """The worker is to skip a fit that only repeats another of this run, unless it was asked for by name."""
     entry = task.entry
@@ -185,40 +97,9 @@ def _unless_repeating(task: Task, entries: list[Entry], study: Study, only: RunF
         and other.settings_json == entry.settings_json
         and task.subject.scope in other.law.scopes
     }
-    if not also_fitted or _is_named(entry, [*only.models, *(declared.model for declared in study.models)]):
+    if not also_fitted or is_named(entry, [*only.models, *(declared.model for declared in study.models)]):
         return task
     return replace(task, setup=digest(task.setup, *also_fitted.values()), also_fitted=also_fitted)
-
-
-def with_soil_ids(study: Study, index: DatasetIndex, only: RunFilter) -> RunFilter:
-    """Puts its id in the place of each soil's name. Patterns stay as they are."""
-    if not only.soils:
-        return only
-    files = _chosen_files(_selected(study, index), only._replace(soils=()), index)
-    names = SoilNames.of(file.metadata.soil for file in index.files.values())
-    soils = [names.one(name, _by_soil(files)) if names.called(name) else name for name in only.soils]
-    return only._replace(soils=soils)
-
-
-def _chosen_files(
-    selected: dict[str, DatasetFile], only: RunFilter, index: DatasetIndex
-) -> list[DatasetFile]:
-    files = [selected[name] for name in matching("dataset", only.datasets or ["*"], selected, index.problems)]
-    if only.mine and not (files := [file for file in files if not file.bundled]):
-        raise GranfitError(
-            "--mine leaves no dataset to fit. Leave it out, or add data with `granfit import`."
-        )
-    if not only.soils:
-        return files
-    soils = matching("soil", only.soils, _by_soil(files), index.problems)
-    return [file for file in files if file.metadata.soil.id in soils]
-
-
-def _by_soil(files: Sequence[DatasetFile]) -> dict[str, list[DatasetFile]]:
-    soils: dict[str, list[DatasetFile]] = {}
-    for file in files:
-        soils.setdefault(file.metadata.soil.id, []).append(file)
-    return soils
 
 
 def _is_sheared(files: Sequence[DatasetFile]) -> bool:
@@ -231,32 +112,15 @@ def _whole_soil(files: Sequence[DatasetFile]) -> Subject:
     return Subject("soil", tuple(file for file in in_order if file.metadata.id in taken))
 
 
-def _selected(study: Study, index: DatasetIndex) -> dict[str, DatasetFile]:
-    names = matching("dataset", study.datasets or ["*"], index.files, index.problems)
-    left_out = matching("dataset", study.exclude_datasets, index.files, index.problems)
-    for key in ("soil_id", "material"):
-        values = [
-            getattr(file.metadata.soil, key.removeprefix("soil_")).lower() for file in index.files.values()
-        ]
-        matching(key, [pattern.lower() for pattern in getattr(study.where, key)], values)
-    files = {n: index[n] for n in names if n not in left_out and admits(study.where, index[n].metadata)}
-    if not files:
-        raise GranfitError(
-            f"The study {study.name} selects no dataset. `granfit datasets` lists them, and `granfit fetch` "
-            "gets measured ones."
-        )
-    return files
-
-
 class _Planner:
     def __init__(
         self, study: Study, index: DatasetIndex, registry: Registry, published_soils: Callable[[], list[Soil]]
     ) -> None:
         self.study, self.registry = study, registry
         self.entries = entries_of(study, registry)
-        self.selected = _selected(study, index)
-        self.selected_by_soil = _by_soil(list(self.selected.values()))
-        self.all_by_soil = _by_soil(list(index.files.values()))
+        self.selected = selected_files(study, index)
+        self.selected_by_soil = by_soil(list(self.selected.values()))
+        self.all_by_soil = by_soil(list(index.files.values()))
         self._facts = WorkspaceFacts(self.all_by_soil, registry, published_soils)
 
     def dataset_tasks(self, entry: Entry, file: DatasetFile) -> Iterator[Task]:
@@ -302,7 +166,7 @@ class _Planner:
         self, entries: list[Entry], chosen: list[DatasetFile]
     ) -> Iterator[tuple[Entry, Subject]]:
         """The datasets of a model that is now fitted only to soils, and the other way round."""
-        soils = [files for name, files in _by_soil(chosen).items() if files == self.selected_by_soil[name]]
+        soils = [files for name, files in by_soil(chosen).items() if files == self.selected_by_soil[name]]
         for entry in (entry for entry in entries if "soil" in entry.law.scopes):
             if entry.settings.scope == "soil":
                 yield from ((entry, Subject("series", (file,))) for file in chosen)

@@ -22,8 +22,10 @@ from granfit.database.access import Unavailable
 from granfit.database.batches import from_columns, from_rows, spool
 from granfit.database.kept import SOIL_OWNER, remotest
 from granfit.database.store import Database
-from granfit.engine.plan import Plan, RunFilter, Subject, Task
+from granfit.engine.plan import Plan
+from granfit.engine.selection import RunFilter
 from granfit.engine.study import Entry, Study
+from granfit.engine.tasks import Subject, Task
 from granfit.fitting.result import Fit, details_of, points_of
 from granfit.modeling.law import GIVEN_IN_PYTHON
 

@@ -18,10 +18,12 @@ from granfit.engine.dask import run_on_cluster
 from granfit.engine.given import by_name
 from granfit.engine.jobs import Job, spec_of
 from granfit.engine.launching import Process
-from granfit.engine.plan import Plan, RunFilter, Task, make_plan, with_soil_ids
+from granfit.engine.plan import Plan, make_plan
 from granfit.engine.pool import Finished, run_locally
 from granfit.engine.recorder import Recorder
+from granfit.engine.selection import RunFilter, with_soil_ids
 from granfit.engine.study import Study
+from granfit.engine.tasks import Task
 from granfit.fitting.result import Fit, headline
 from granfit.modeling.discovery import discover
 

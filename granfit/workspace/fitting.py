@@ -88,8 +88,8 @@ class _Fitting(_Base):
 
         with head_start(wanted=not scheduler) as spare, progress_bar("Fitting", progress) as advance:
             from granfit._util.validation import stated_fields
-            from granfit.engine.plan import RunFilter
             from granfit.engine.run import run_study
+            from granfit.engine.selection import RunFilter
             from granfit.engine.study import Study
 
             chosen = Study.read(study) if isinstance(study, str | Path) else study or Study()

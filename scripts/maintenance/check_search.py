@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 
 from granfit.data.index import scan_datasets
-from granfit.engine.plan import RunFilter, make_plan
+from granfit.engine.plan import make_plan
+from granfit.engine.selection import RunFilter
 from granfit.engine.study import Study
 from granfit.fitting.optimize.levenberg_marquardt import refine
 from granfit.fitting.optimize.multistart import plain_start, spread_starts

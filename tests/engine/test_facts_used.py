@@ -16,7 +16,9 @@ from granfit.data import parquet
 from granfit.data.dataset import columns_of
 from granfit.data.index import DatasetFile, DatasetIndex
 from granfit.data.metadata import Soil, Specimen
-from granfit.engine.plan import RunFilter, Task, make_plan
+from granfit.engine.plan import make_plan
+from granfit.engine.selection import RunFilter
+from granfit.engine.tasks import Task
 from granfit.fitting.fit import calibrate
 from granfit.fitting.request import Request
 from granfit.fitting.result import details_of

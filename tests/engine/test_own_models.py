@@ -11,8 +11,9 @@ import granfit
 from granfit import Study
 from granfit.data.index import scan_datasets
 from granfit.engine import run
-from granfit.engine.plan import RunFilter, make_plan
+from granfit.engine.plan import make_plan
 from granfit.engine.pool import Worker
+from granfit.engine.selection import RunFilter
 from granfit.modeling.discovery import discover
 
 SLOPE = 2e-6
