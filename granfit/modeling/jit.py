@@ -13,8 +13,9 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property, wraps
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -29,6 +30,8 @@ from granfit.modeling.helpers import is_users_code
 from granfit.modeling.terms import Array
 
 _STABLE_MODULES = ("math", "numpy")
+# They pass a compiled function as an argument, and give the symbols that a set or a dictionary calls.
+_NEEDED_BY_KEPT_CODE = ("numba.experimental.function_type", "numba.cpython.hashing")
 _ANY_FIXED_TIME_S = 1_700_000_000
 # Numba's own ufuncs compile their loop in every process, so a formula gets a loop that can be kept.
 _EACH_COLUMN = """import numpy as np
@@ -97,7 +100,8 @@ def compiled_once(function: Any, signature: Any, compiler: Any) -> Any:
     import numba
 
     try:
-        return compiler(signature, cache=True, error_model="numpy")(function)
+        with _loading_no_compiler():
+            return compiler(signature, cache=True, error_model="numpy")(function)
     except numba.NumbaError:
         raise
     except Exception:
@@ -105,6 +109,34 @@ def compiled_once(function: Any, signature: Any, compiler: Any) -> Any:
         with suppress(OSError, RuntimeError):
             numba.njit(cache=True)(function).recompile()
         return compiler(signature, error_model="numpy")(function)
+
+
+@contextmanager
+def _loading_no_compiler() -> Iterator[None]:
+    """Numba imports all that it can compile before it reads its cache, which takes longer than a calibration.
+
+    Kept code needs only a few parts, and the compiler imports the rest itself when it is needed.
+    """
+    from numba.core.caching import FunctionCache
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.runtime import rtsys
+
+    def load(kept: Any, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        for module in _NEEDED_BY_KEPT_CODE:
+            import_module(module)
+        return kept._load_overload(signature, context)
+
+    # A release of Numba that is built otherwise loads in its own way.
+    if "load_overload" in vars(FunctionCache) or not hasattr(FunctionCache, "_load_overload"):
+        yield
+        return
+    with global_compiler_lock:
+        FunctionCache.load_overload = load
+        try:
+            yield
+        finally:
+            del FunctionCache.load_overload
 
 
 def compile_formula(function: Any) -> Any:
