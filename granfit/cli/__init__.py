@@ -29,6 +29,7 @@ from granfit.cli import (
 )
 from granfit.cli.help_pages import CommandWithExamples
 from granfit.cli.shared import choose_workspace, say
+from granfit.engine.launching import ONE_THREAD
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -80,6 +81,12 @@ def _collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+def _start_no_idle_threads() -> None:
+    """NumPy would start a thread for each core, which spins while waiting for matrices that are too small."""
+    if not ONE_THREAD.keys() & os.environ.keys():
+        os.environ.update(ONE_THREAD)
+
+
 def _choose_encodings() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -103,6 +110,7 @@ def _say_each_warning_once() -> None:
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         _collect_garbage_seldom()
+        _start_no_idle_threads()
     _choose_encodings()
     with warnings.catch_warnings():
         _say_each_warning_once()

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from granfit.engine.tasks import Task
 from granfit.fitting.points.density_groups import DensityGroup
 from granfit.fitting.result import Fit
 from granfit.fitting.settings import Settings
 from granfit.modeling.law import ModelFile, Snapshot
+
+# A worker has no use for the planner, which would load the database's library too.
+if TYPE_CHECKING:
+    from granfit.engine.tasks import Task
 
 
 class FitSpec(NamedTuple):

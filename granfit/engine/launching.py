@@ -13,7 +13,7 @@ from granfit._util.errors import GranfitError
 from granfit._util.files import PACKAGE, is_users_file
 
 Process = subprocess.Popen[bytes]
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 # The folders come as arguments, since PYTHONPATH cannot hold one with ":" or ";" in its name.
@@ -39,7 +39,7 @@ def launch(module: str = "granfit.engine.worker") -> Process:
             stdout=subprocess.PIPE,
             # A program without a console has nowhere for a worker to print.
             stderr=subprocess.DEVNULL if sys.__stderr__ is None else None,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | ONE_THREAD,
             **platform.apart_from_terminal(),
         )
     except OSError as error:
