@@ -13,6 +13,12 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
+def note(text: str) -> None:
+    """A line that stays, above the bar."""
+    if sys.stderr:
+        print(text, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(description: str, shown: bool | Advance) -> Iterator[Advance]:
     """Yields a function that takes the steps done and their total. `shown` may be the caller's own."""

@@ -73,6 +73,10 @@ class Recorder:
             if now - self._stored_at > _STORE_EVERY_S:
                 self._store()
 
+    def save_now(self) -> None:
+        self._spool(finished=False)
+        self._store()
+
     def _spool(self, finished: bool) -> None:
         tables = fit_tables(self._results, self._run["study"], self.run_id)
         if finished:

@@ -7,11 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Container, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
+from pathlib import Path
 
 from granfit._util.errors import GranfitError
+from granfit._util.files import RECONSTRUCTED
 from granfit._util.platform import usable_cores
-from granfit.data.index import DatasetFile, DatasetIndex, scan_datasets
+from granfit.data.index import DatasetFile, DatasetIndex, is_public, scan_datasets
 from granfit.data.published import published_soils
 from granfit.database.store import Database
 from granfit.engine.dask import run_on_cluster
@@ -29,6 +31,8 @@ from granfit.modeling.discovery import discover
 
 # A fit of more tests than this has that much longer, since its work grows in proportion.
 _TESTS_IN_A_TIMEOUT = 25
+# Whose data a fit is of, in the order in which they are fitted.
+_OWN, _FETCHED, _BUNDLED = range(3)
 
 
 @dataclass(frozen=True)
@@ -77,13 +81,20 @@ class RunSummary:
 class _Tally:
     """The fits of a plan that are still to do, and how those that are done have ended."""
 
-    def __init__(self, plan: Plan, stored: Mapping[str, str]) -> None:
+    def __init__(self, plan: Plan, stored: Mapping[str, str], workspace: Path) -> None:
         """`stored` has the status of each fit that need not be repeated."""
         tasks = [task for pair in plan.pairs for task in pair]
         self.todo = {task.fit_id: task for task in tasks if task.fit_id not in stored}
         self.statuses = Counter(stored[task.fit_id] for task in tasks if task.fit_id in stored)
         self.reused, self.computed = self.statuses.total(), 0
         self.failures: list[str] = []
+        origin_of = cache(partial(_origin, workspace=workspace))
+        self.origins = {
+            fit_id: min(origin_of(file.path) for file in task.subject.files)
+            for fit_id, task in self.todo.items()
+        }
+        # How many fits of each origin a worker has still to send.
+        self.awaited = Counter(self.origins[fit_id] for fit_id, task in self.todo.items() if not task.skip)
 
     def count(self, fit: Fit) -> None:
         self.computed += 1
@@ -101,6 +112,7 @@ def run_study(
     scheduler: str | None,
     force: bool,
     advance: Callable[[int, int], None],
+    tell: Callable[[str], None],
     spare: list[Process],
 ) -> RunSummary:
     if jobs is not None and jobs < 1:
@@ -112,12 +124,12 @@ def run_study(
     study, only = by_name(study, only, index, registry)
     only = with_soil_ids(study, index, only)
     plan = make_plan(study, index, registry, only, partial(published_soils, database.workspace))
-    tally = _Tally(plan, {} if force else stored)
-    pairs = _pairs_to_fit(plan, tally.todo)
+    tally = _Tally(plan, {} if force else stored, database.workspace)
+    pairs = _in_order(_pairs_to_fit(plan, tally.todo), tally.origins)
 
     with Recorder(database, study, plan, only) as recorder:
         answers = _answers(pairs, study.timeout_s, jobs, scheduler, spare)
-        _collect(answers, tally, recorder, advance)
+        _collect(answers, tally, recorder, advance, tell)
     return RunSummary(
         run_id=recorder.run_id,
         study=study.name,
@@ -138,6 +150,22 @@ def _pairs_to_fit(plan: Plan, todo: Mapping[str, Task]) -> list[list[Task]]:
     return [pair for pair in pairs if pair]
 
 
+def _origin(dataset_file: Path, workspace: Path) -> int:
+    if dataset_file.is_relative_to(RECONSTRUCTED):
+        return _BUNDLED
+    return _FETCHED if is_public(dataset_file, workspace) else _OWN
+
+
+def _in_order(pairs: list[list[Task]], origins: Mapping[str, int]) -> list[list[Task]]:
+    """The user's own data first. Then the slowest kind of law, so that no core is left to finish it alone."""
+
+    def place(pair: list[Task]) -> tuple[int, int, int]:
+        first = pair[0]
+        return origins[first.fit_id], first.entry.law.most_starts, -_test_count(first)
+
+    return sorted(pairs, key=place)
+
+
 def _answers(
     pairs: list[list[Task]], timeout_s: float, jobs: int | None, scheduler: str | None, spare: list[Process]
 ) -> Generator[Finished | None, None, None]:
@@ -156,6 +184,7 @@ def _collect(
     tally: _Tally,
     recorder: Recorder,
     advance: Callable[[int, int], None],
+    tell: Callable[[str], None],
 ) -> None:
     def record(task: Task, fit: Fit) -> None:
         recorder.add(task, fit)
@@ -171,9 +200,24 @@ def _collect(
         for answer in answers:
             if answer:
                 record(tally.todo[answer.fit_id], answer.fit)
+                origin = tally.origins[answer.fit_id]
+                tally.awaited[origin] -= 1
+                if origin == _OWN and not tally.awaited[_OWN] and tally.awaited.total():
+                    _hand_over_own_fits(tally, recorder, tell)
             else:
                 advance(tally.computed, len(tally.todo))
             recorder.save_if_due()
+
+
+def _hand_over_own_fits(tally: _Tally, recorder: Recorder, tell: Callable[[str], None]) -> None:
+    recorder.save_now()
+    if recorder.not_stored:
+        return
+    shorter = ", and --mine leaves out the bundled data" if tally.awaited[_BUNDLED] else ""
+    tell(
+        "The fits of your own data are stored, and other commands can use them now. "
+        f"The other data follow: Ctrl-C stops here{shorter}."
+    )
 
 
 def _drop_unreadable(index: DatasetIndex, catalogued: Container[str]) -> None:
@@ -194,8 +238,7 @@ def _jobs(pairs: list[list[Task]], timeout_s: float) -> Iterator[Job]:
     def content(fingerprint: str) -> bytes:
         return files[fingerprint].content()
 
-    # The slowest kind of law goes first, so that no core is left to finish it alone.
-    for pair in sorted(pairs, key=lambda pair: (pair[0].entry.law.most_starts, -_test_count(pair[0]))):
+    for pair in pairs:
         files: dict[str, DatasetFile] = {file.fingerprint: file for task in pair for file in _files(task)}
         allowed_s = timeout_s * max(1, _tests_together(pair) / _TESTS_IN_A_TIMEOUT)
         yield Job([spec_of(task) for task in pair], {key: content(key) for key in files}, allowed_s)

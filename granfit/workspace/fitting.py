@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from granfit._util.errors import GranfitError
-from granfit._util.progress import progress_bar
+from granfit._util.progress import note, progress_bar
 from granfit.workspace.base import Names, _Base, in_one_opening, several
 
 if TYPE_CHECKING:
@@ -60,9 +60,10 @@ class _Fitting(_Base):
         timeout_s : float, optional
             Seconds after which a fit fails. By default the study's, which is 120 unless it is set.
         progress : bool or function, default True
-            Show a progress bar. A function is called in its place, with the number of fits done and their
-            total, after each fit and while waiting for one. If it raises an exception, the run stops, and
-            the finished fits are kept.
+            Show a progress bar, and say when the fits of your own data, which come first, are stored. A
+            function is called in its place, with the number of fits done and their total, after each fit
+            and while waiting for one. If it raises an exception, the run stops, and the finished fits are
+            kept.
         mine : bool, default False
             Leave out all that is bundled.
 
@@ -103,6 +104,7 @@ class _Fitting(_Base):
                 scheduler=scheduler,
                 force=force,
                 advance=advance,
+                tell=note if progress is True else lambda text: None,
                 spare=spare,
             )
 

@@ -10,7 +10,7 @@ import pytest
 from granfit._util import fingerprint
 from granfit._util.files import PACKAGE
 from granfit.database import store
-from granfit.engine import plan
+from granfit.engine import tasks
 
 LAYOUT = (tokenize.COMMENT, tokenize.NL, tokenize.NEWLINE)
 TRICKY = """
@@ -69,11 +69,11 @@ def test_indentation_is_code():
     ],
 )
 def test_what_an_edit_renews(tmp_path, monkeypatch, file, added, renews_fits, renews_catalogue):
-    fingerprints = (plan.method_fingerprint, store.catalogue_fingerprint)
+    fingerprints = (tasks.method_fingerprint, store.catalogue_fingerprint)
     before = [now() for now in fingerprints]
     for folder in ("data", "database", "fitting", "modeling"):
         shutil.copytree(PACKAGE / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for module in (fingerprint, plan, store):
+    for module in (fingerprint, tasks, store):
         monkeypatch.setattr(module, "PACKAGE", tmp_path)
     with (tmp_path / file).open("a", encoding="utf-8") as edited:
         edited.write(added)

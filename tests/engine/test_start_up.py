@@ -57,9 +57,20 @@ def test_a_run_and_its_worker_load_no_library_that_they_do_not_need(folder):
     loaded = re.findall(r"\| +(\S+)$", done.stderr, re.MULTILINE)
     assert "2 ok" in done.stdout
     assert "granfit.engine.worker" in loaded
+    # Each process lists what it loads, and only the parent has a use for these.
+    assert [loaded.count(name) for name in ("duckdb", "granfit.engine.plan")] == [1, 1]
     assert not {"lmfit", "numba", "matplotlib", "rich", "scipy.optimize"} & set(loaded)
     # DuckDB 1.5 itself loads pandas, for any query that has a parameter.
     assert "pandas" not in loaded or duckdb.__version__.startswith("1.")
+
+
+def test_kept_code_is_loaded_without_the_compiler(folder):
+    simulate = ("simulate", "hypoplastic", "--estimate", "--e-min", "0.6", "--e-max", "0.98", "--phi-c", "32")
+    state = ("--p0", "100", "--void-ratio", "0.8", "--to", "0.001")
+    first, second = (granfit(*simulate, *state, PYTHONPROFILEIMPORTTIME="1") for _ in range(2))
+    assert second.stdout == first.stdout
+    assert "numba.core.caching" in second.stderr
+    assert "numba.np.arraymath" not in second.stderr
 
 
 @pytest.fixture
