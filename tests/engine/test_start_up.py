@@ -59,7 +59,7 @@ def test_a_run_and_its_worker_load_no_library_that_they_do_not_need(folder):
     assert "granfit.engine.worker" in loaded
     # Each process lists what it loads, and only the parent has a use for these.
     assert [loaded.count(name) for name in ("duckdb", "granfit.engine.plan")] == [1, 1]
-    assert not {"lmfit", "numba", "matplotlib", "rich", "scipy.optimize"} & set(loaded)
+    assert not {"lmfit", "numba", "matplotlib", "rich", "scipy"} & set(loaded)
     # DuckDB 1.5 itself loads pandas, for any query that has a parameter.
     assert "pandas" not in loaded or duckdb.__version__.startswith("1.")
 

@@ -25,7 +25,8 @@ from granfit.fitting.uncertainty.held_values import (
     shares_tests,
     with_inherited,
 )
-from granfit.fitting.uncertainty.methods import Uncertainty, correlations, joined, student
+from granfit.fitting.uncertainty.methods import Uncertainty, correlations, joined
+from granfit.fitting.uncertainty.student import student
 
 # The method of an interval that an assumed value's scatter decides.
 BY_SCATTER = "scatter"

@@ -19,7 +19,6 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from granfit._util.typing import Floats
 from granfit.fitting.holdout import LEAST_TESTS, Fold, Holdout
@@ -30,6 +29,7 @@ from granfit.fitting.optimize.optimum import Optimum
 from granfit.fitting.problem.parameters import Coordinates
 from granfit.fitting.problem.priors import NORMAL_95
 from granfit.fitting.uncertainty.cluster_robust import Axes, Clusters, principal_axes
+from granfit.fitting.uncertainty.student import student
 
 # A step along which any law is straight, and yet clear of rounding.
 SMALL_STEP = 1e-6
@@ -64,10 +64,6 @@ class Spread(NamedTuple):
 
     def held_at(self, name: str, otherwise: float) -> Floats:
         return self.held.get(name, np.full(len(self.weights), otherwise))
-
-
-def student(freedom: float) -> float:
-    return float(stdtrit(freedom, 0.975))
 
 
 def linear_spread(method: str, z: Floats, deviations: Floats, t: float) -> Spread:
