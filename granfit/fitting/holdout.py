@@ -104,10 +104,12 @@ def _weights_at(whole: Problem, unseen: list[str]) -> Floats:
 
 
 def _predict_with_slopes(whole: Problem, rest: Optimum, unseen: list[str]) -> tuple[Floats, Floats]:
-    """The prediction, and its derivatives by the fold's parameters (parameter, point)."""
+    """The prediction, and its derivatives by the fold's common parameters (parameter, point)."""
     problem, z = rest.problem, rest.z
-    step = step_sizes(problem, z, enlarged=10)
-    stack = np.vstack([z, z + np.diag(step)])
+    common = rest.linearized[1].common
+    step = step_sizes(problem, z, enlarged=10)[common]
+    stack = np.tile(z, (1 + len(common), 1))
+    stack[1:, common] += np.diag(step)
     predicted = _predict(whole, problem.values(stack), unseen)
     predicted = np.broadcast_to(predicted, (len(stack), predicted.shape[-1]))
     slopes = (predicted[1:] - predicted[0]) / step[:, None]
@@ -147,22 +149,30 @@ def _through_first_readings(whole: Problem, own: str, values: Arguments, unseen:
 
 
 def _slack(optimum: Optimum) -> Floats:
-    """The moves, one to a row and within the bounds, that change the fitted readings only discernibly."""
-    span = optimum.problem.space.upper - optimum.problem.space.lower
-    readings = optimum.linearized[1].T * span / _DISCERNIBLE
-    _, stiffness, directions = np.linalg.svd(np.vstack([readings, np.eye(len(span))]), full_matrices=False)
-    return directions / stiffness[:, None] * span
+    """The moves of the common parameters, one to a row, that change the fitted readings only discernibly.
+
+    They stay within the bounds, and so do the tests' own values, which follow them.
+    """
+    blocks, span = optimum.linearized[1], optimum.problem.space.upper - optimum.problem.space.lower
+    readings, unit_moves = blocks.eliminated(restraint=(_DISCERNIBLE / span[-1]) ** 2)
+    effects = np.vstack([readings.T / _DISCERNIBLE, (unit_moves / span).T]) * span[blocks.common]
+    _, stiffness, directions = np.linalg.svd(effects, full_matrices=False)
+    return directions / stiffness[:, None] * span[blocks.common]
+
+
+def _names_of_common(optimum: Optimum) -> list[str]:
+    return [optimum.problem.space.names[column] for column in optimum.linearized[1].common]
 
 
 def _unfixed_behind(rest: Optimum, slopes: Floats) -> list[str]:
     """The parameters whose slack moves the prediction far more than it moves the fitted readings."""
-    problem, slack = rest.problem, _slack(rest)
+    slack = _slack(rest)
     magnification = np.sqrt(np.square(slack @ slopes).mean(axis=1)) / _DISCERNIBLE
     if np.linalg.norm(magnification) <= _MOST_MAGNIFICATION:
         return []
     effects = np.abs(slack[magnification.argmax()]) * np.linalg.norm(slopes, axis=1)
     return list(
-        dict.fromkeys(np.array(problem.space.names)[effects > _WORTH_NAMING * effects.max()].tolist())
+        dict.fromkeys(np.array(_names_of_common(rest))[effects > _WORTH_NAMING * effects.max()].tolist())
     )
 
 
@@ -170,13 +180,10 @@ def _unfixed_upstream(rest: Optimum) -> list[str]:
     """Borrowed values that their own fit cannot fix without the unseen tests."""
     unfixed = []
     for dependency in (dependency for dependency in rest.dependencies if dependency.upstream.request.unseen):
-        problem = dependency.upstream.problem
-        shares = np.linalg.norm(_slack(dependency.upstream), axis=0) / (
-            problem.space.upper - problem.space.lower
-        )
-        loose = {
-            name for name, share in zip(problem.space.names, shares, strict=True) if share > _LOOSE_SHARE
-        }
+        upstream, space = dependency.upstream, dependency.upstream.problem.space
+        spans = (space.upper - space.lower)[upstream.linearized[1].common]
+        is_loose = np.linalg.norm(_slack(upstream), axis=0) > _LOOSE_SHARE * spans
+        loose = set(np.array(_names_of_common(upstream))[is_loose].tolist())
         unfixed += [
             f"{dependency.label}.{theirs}"
             for theirs in dependency.names.values()

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from granfit._util.typing import Floats, Mask
-from granfit.fitting.problem.jacobian import linearize
+from granfit._util.typing import Column, Floats, Mask
+from granfit.fitting.optimize.quadratic import Quadratic, QuadraticByBlocks
+from granfit.fitting.problem.jacobian import is_long_series
 from granfit.fitting.problem.residuals import WHOLE, Problem, Sample
 
 _MOST_ITERATIONS = 300
@@ -48,33 +49,6 @@ _REDUNDANT = 1.0001
 _EXACT = 1e-8
 
 
-class _Quadratic(NamedTuple):
-    """The sum of squares near `z`, by the tangent: cost + 2 gradient · step + step · curvature · step."""
-
-    z: Floats
-    cost: Floats
-    gradient: Floats
-    curvature: Floats
-
-    @classmethod
-    def at(cls, problem: Problem, z: Floats, sample: Sample) -> _Quadratic:
-        residuals, jacobian = linearize(problem, z, sample)
-        curvature = jacobian @ jacobian.transpose(0, 2, 1)
-        cost = np.vecdot(residuals, residuals)
-        # NaN in either sum means that the law has no value here.
-        cost = np.where(cost + curvature.trace(axis1=1, axis2=2) < np.inf, cost, np.inf)
-        return cls(z, cost, np.vecdot(jacobian, residuals[:, None]), curvature)
-
-    @classmethod
-    def without_tangent(cls, problem: Problem, z: Floats, sample: Sample) -> _Quadratic:
-        """NaN stands for the derivatives, until they are needed."""
-        unknown = np.full((*z.shape, z.shape[1]), np.nan)
-        return cls(z, problem.costs(z, sample), unknown[:, 0].copy(), unknown)
-
-    def promised_gain(self, step: Floats) -> Floats:
-        return -np.vecdot(step, 2 * self.gradient + np.vecdot(self.curvature, step[:, None]))
-
-
 class Refined(NamedTuple):
     z: Floats
     # The sum of squares, which is infinite where the law has no value.
@@ -89,7 +63,8 @@ def refine(
     With `best_only`, rows that will not catch up with the best are abandoned.
     """
     free = np.ones(z.shape, dtype=bool) if free is None else np.broadcast_to(free, z.shape)
-    most = max(_MOST_JACOBIAN_ENTRIES // (z.shape[1] * len(problem.points)), 1)
+    width = len(problem.space.shared) + 2 if is_long_series(problem) else z.shape[1]
+    most = max(_MOST_JACOBIAN_ENTRIES // (width * len(problem.points)), 1)
     chunks = [slice(start, start + most) for start in range(0, len(z), most)]
     parts = [_Descent(problem, z[rows], sample.rows(rows), free[rows]).run(best_only) for rows in chunks]
     return Refined(np.concatenate([part.z for part in parts]), np.concatenate([part.cost for part in parts]))
@@ -102,9 +77,10 @@ class _Descent:
         self.problem, self.sample, self.free = problem, sample, free
         self.lower, self.upper = problem.space.lower, problem.space.upper
         self.longest_step = _LONGEST_STEP * (self.upper - self.lower)
-        self.identity = np.eye(starts.shape[1])
+        self.all_free = bool(free.all())
         self.rows = np.arange(len(starts))
-        self.here = _Quadratic.at(problem, self._within_bounds(starts), sample)
+        form = QuadraticByBlocks if is_long_series(problem) else Quadratic
+        self.here: Quadratic | QuadraticByBlocks = form.at(problem, self._within_bounds(starts), sample)
         self.damping = np.full(len(starts), _FIRST_DAMPING)
         self.scale = np.zeros(starts.shape)
 
@@ -128,10 +104,10 @@ class _Descent:
 
     def _iterate(self) -> Mask:
         """Try a step from each position, and take those that gain. Says which starts have not converged."""
-        evaluate = _Quadratic.at
-        if self.problem.points.costly:
-            self._take_missing_tangents()
-            evaluate = _Quadratic.without_tangent
+        evaluate = self.here.at
+        if self.problem.points.costly and isinstance(self.here, Quadratic):
+            self._take_missing_tangents(self.here)
+            evaluate = Quadratic.without_tangent
         trial = evaluate(self.problem, self._within_bounds(self.here.z + self._step()), self.sample)
         step = trial.z - self.here.z
         promised, gained = self.here.promised_gain(step), self.here.cost - trial.cost
@@ -144,32 +120,27 @@ class _Descent:
         self._move_to(trial, refused=gained <= 0)
         return going
 
-    def _take_missing_tangents(self) -> None:
-        if (moved := np.isnan(self.here.gradient[:, 0])).any():
-            tangent = _Quadratic.at(self.problem, self.here.z[moved], self.sample.rows(moved))
-            self.here.gradient[moved], self.here.curvature[moved] = tangent.gradient, tangent.curvature
+    def _take_missing_tangents(self, here: Quadratic) -> None:
+        if (moved := np.isnan(here.gradient[:, 0])).any():
+            tangent = Quadratic.at(self.problem, here.z[moved], self.sample.rows(moved))
+            here.gradient[moved], here.curvature[moved] = tangent.gradient, tangent.curvature
 
     def _step(self) -> Floats:
         # Remembering past curvature keeps a parameter from running off where the law stops feeling it.
-        self.scale = np.maximum(_MEMORY * self.scale, self.here.curvature.diagonal(axis1=1, axis2=2))
-        damped = self.here.curvature + self.identity * (self.damping[:, None] * self.scale + _TINY)[:, None]
-        step = self._step_off_the_bounds(damped)
+        self.scale = np.maximum(_MEMORY * self.scale, self.here.diagonal)
+        step = self._step_off_the_bounds(self.damping[:, None] * self.scale + _TINY)
         return step / np.maximum(np.abs(step / self.longest_step).max(axis=1, keepdims=True), 1)
 
-    def _step_off_the_bounds(self, damped: Floats) -> Floats:
-        gradient = self.here.gradient
+    def _step_off_the_bounds(self, damping: Floats) -> Floats:
+        here = self.here
         # +1 on the upper bound, −1 on the lower, and 0 between.
-        outwards = np.subtract(self.here.z >= self.upper, self.here.z <= self.lower, dtype=float)
-        if not np.count_nonzero(outwards) and np.count_nonzero(self.free) == self.free.size:
-            return -np.linalg.solve(damped, gradient[..., None])[..., 0]
-        moving = self.free & (outwards * gradient >= 0)
-        step = self._step_of(moving, damped)
+        outwards = np.subtract(here.z >= self.upper, here.z <= self.lower, dtype=float)
+        if self.all_free and not np.count_nonzero(outwards):
+            return here.step(damping, None)
+        moving = self.free & (outwards * here.gradient >= 0)
+        step = here.step(damping, moving)
         crossing = outwards * step > 0
-        return self._step_of(moving & ~crossing, damped) if np.count_nonzero(crossing) else step
-
-    def _step_of(self, moving: Mask, damped: Floats) -> Floats:
-        matrix = np.where(moving[:, None] & moving[..., None], damped, self.identity)
-        return -np.linalg.solve(matrix, (self.here.gradient * moving)[..., None])[..., 0]
+        return here.step(damping, moving & ~crossing) if np.count_nonzero(crossing) else step
 
     def _within_bounds(self, z: Floats) -> Floats:
         return np.minimum(np.maximum(z, self.lower), self.upper)
@@ -187,7 +158,7 @@ class _Descent:
         share = reach / reach.max(axis=1, keepdims=True)
         self.scale *= 1 + _HOLDING_BACK * left_the_domain[:, None] * share**2
 
-    def _move_to(self, trial: _Quadratic, refused: Mask) -> None:
+    def _move_to(self, trial: Quadratic | QuadraticByBlocks, refused: Mask) -> None:
         if np.count_nonzero(refused):
             for new, old in zip(trial, self.here, strict=True):
                 new[refused] = old[refused]
@@ -200,7 +171,8 @@ class _Descent:
         return (progress > 0) & (progress <= least)
 
     def _keep(self, going: Mask) -> None:
-        self.here = _Quadratic(*(part[going] for part in self.here))
+        parts: list[Column] = [part[going] for part in self.here]
+        self.here = type(self.here)(*parts)
         self.rows, self.free, self.sample = self.rows[going], self.free[going], self.sample.rows(going)
         self.damping, self.scale = self.damping[going], self.scale[going]
 

@@ -17,7 +17,7 @@ from granfit.fitting.optimize.multistart import search
 from granfit.fitting.optimize.staged import has_one_specimen_for_each_part, require_tests_of_stages
 from granfit.fitting.points.base import Skip
 from granfit.fitting.points.element_tests import ElementPoints
-from granfit.fitting.problem.jacobian import linearize
+from granfit.fitting.problem.blocks import Blocks, blocks_at
 from granfit.fitting.problem.priors import NO_PRIORS
 from granfit.fitting.problem.reported_values import ReportedValues
 from granfit.fitting.problem.residuals import Problem
@@ -57,10 +57,9 @@ class Optimum:
         return blocked_parameters(self.problem, self.z) if is_material else []
 
     @cached_property
-    def linearized(self) -> tuple[Floats, Floats]:
-        """The weighted residuals, and their derivatives (parameter, point). Priors follow the points."""
-        (misfit,), (jacobian,) = linearize(self.problem, self.z[None])
-        return misfit, jacobian
+    def linearized(self) -> tuple[Floats, Blocks]:
+        """The weighted residuals, and their derivatives. Priors follow the points."""
+        return blocks_at(self.problem, self.z)
 
 
 def without_priors(optimum: Optimum) -> Optimum:
@@ -70,11 +69,12 @@ def without_priors(optimum: Optimum) -> Optimum:
     # These two need no refit, which would move the position.
     method = "cr2" if problem.settings.procedure == "joint" else "covariance"
     alone.settings = problem.settings.model_copy(update={"intervals": method})
-    misfit, jacobian = optimum.linearized[0][:n_points], optimum.linearized[1][:, :n_points]
-    scaled = jacobian.T / np.maximum(np.linalg.norm(jacobian, axis=1), _TINY)
+    blocks = optimum.linearized[1].of_the_points()
+    (misfit,), _ = blocks.made_up_for(optimum.linearized[0][None, :n_points])
+    scaled = blocks.eliminated()[0].T / np.maximum(np.linalg.norm(blocks.by_common, axis=1), _TINY)
     left = misfit - scaled @ np.linalg.lstsq(scaled, misfit, rcond=_DEGENERATE)[0]
     unaided = replace(optimum, problem=alone)
-    vars(unaided).update(linearized=(left, jacobian), against_edge=optimum.against_edge)
+    vars(unaided).update(linearized=(left, blocks), against_edge=optimum.against_edge)
     return unaided
 
 

@@ -69,7 +69,8 @@ class Points:
         self.x = np.concatenate([curve.x for curve in curves])
         self.observed = np.concatenate([curve.observed for curve in curves])
         self.curve = self._spread(range(len(curves)))
-        self.test: Indices = self._spread([self.test_ids.index(curve.test_id) for curve in curves])
+        self._places = {test_id: place for place, test_id in enumerate(self.test_ids)}
+        self.test: Indices = self._spread([self._places[curve.test_id] for curve in curves])
         # The points of one specimen share its scatter.
         self.specimen = self.test
         self.quantity = self._spread([curve.quantity for curve in curves])
@@ -115,7 +116,7 @@ class Points:
         return {"x": self.x * self.x_factor, "observed": self.observed, "test": self.test}
 
     def rows_of(self, test_ids: Sequence[str]) -> Mask:
-        return np.isin(self.test, [self.test_ids.index(test_id) for test_id in test_ids])
+        return np.isin(self.test, [self._places[test_id] for test_id in test_ids])
 
     def predict(self, law: Law, values: Arguments, only: Sequence[str] | None = None) -> Floats:
         """The law at every point, or at those of `only` some tests.

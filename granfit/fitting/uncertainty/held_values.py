@@ -72,9 +72,10 @@ def _following(dependent: Optimum, inherited: InheritedSpread, like: Spread) -> 
     )
     shrink = problem.law.derivative_step * 10 / (np.abs(relative).max(axis=0) + 1e-30)
     held = {name: problem.held[name] + change * shrink for name, change in inherited.changes.items()}
-    misfit, jacobian = dependent.linearized
+    misfit, blocks = dependent.linearized
     moved = problem.residuals(np.tile(z, (len(shrink), 1)), Sample(held=held)) - misfit
-    positions = z - moved @ np.linalg.pinv(jacobian, rcond=1e-9)
+    (left, of_own), (jacobian, unit_moves) = blocks.made_up_for(moved), blocks.eliminated()
+    positions = z + of_own - left @ np.linalg.pinv(jacobian, rcond=1e-9) @ unit_moves
     return Spread(like.method, positions, 1 / (shrink * like.t), like.t, held)
 
 

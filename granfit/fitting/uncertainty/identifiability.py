@@ -40,18 +40,18 @@ _FAR, _LEAST_MOVE = 2.0, 0.05
 
 
 class Estimator:
-    def __init__(self, optimum: Optimum, holdout: Holdout | None = None) -> None:
+    def __init__(self, optimum: Optimum, holdout: Holdout | None = None, *, lends: bool = False) -> None:
         self.optimum, self.problem = optimum, optimum.problem
         if holdout is None and chosen_method(optimum) == "jackknife":
             holdout = hold_out(optimum)
-        upstreams = [Estimator(dependency.upstream) for dependency in optimum.dependencies]
+        upstreams = [Estimator(dependency.upstream, lends=True) for dependency in optimum.dependencies]
         self.intervals: Intervals = Intervals(
-            optimum, holdout, [upstream.intervals for upstream in upstreams]
+            optimum, holdout, [upstream.intervals for upstream in upstreams], lends
         )
         self._of_the_tests = self.intervals
         if self.problem.priors:
             self._of_the_tests = Intervals(
-                without_priors(optimum), None, [upstream._of_the_tests for upstream in upstreams]
+                without_priors(optimum), None, [upstream._of_the_tests for upstream in upstreams], lends
             )
         self.shares = PriorShares(self.intervals, self._of_the_tests) if self.problem.priors else None
         self.doubts = Doubts(

@@ -44,12 +44,15 @@ class Interval(NamedTuple):
 class Intervals:
     """`quantities` has a row for the optimum, then for the spreads' positions, and then for the axes.
 
-    `upstreams` has the intervals of the fit behind each of the optimum's dependencies.
+    `upstreams` has the intervals of the fit behind each of the optimum's dependencies. `lends` says that
+    another fit borrows from this one.
     """
 
-    def __init__(self, optimum: Optimum, holdout: Holdout | None, upstreams: list[Intervals]) -> None:
+    def __init__(
+        self, optimum: Optimum, holdout: Holdout | None, upstreams: list[Intervals], lends: bool
+    ) -> None:
         self.optimum, problem = optimum, optimum.problem
-        self._uncertainty = Uncertainty(optimum)
+        self._uncertainty = Uncertainty(optimum, by_specimen=lends or bool(upstreams))
         self.method = self._uncertainty.method
         self._spreads = self._uncertainty.spreads(holdout)
         self.correlations = correlations(problem.space, optimum.z, self._spreads[0])
@@ -113,7 +116,7 @@ class Intervals:
 
     def change_towards(self, misfit: Floats, name: str, column: int, log: bool) -> float:
         """How a value, or its logarithm, changes on a step of Gauss and Newton against these residuals."""
-        return -float(self._slopes(name, column, log) @ (misfit @ self._uncertainty.axes.patterns))
+        return -float(self._slopes(name, column, log) @ self._uncertainty.along_patterns(misfit, column))
 
     def _slopes(self, name: str, column: int, log: bool) -> Floats:
         values = self.quantities.table(name)[:, column]

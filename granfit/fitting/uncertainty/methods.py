@@ -28,7 +28,7 @@ from granfit.fitting.optimize.multistart import refit
 from granfit.fitting.optimize.optimum import Optimum
 from granfit.fitting.problem.parameters import Coordinates
 from granfit.fitting.problem.priors import NORMAL_95
-from granfit.fitting.uncertainty.cluster_robust import Axes, Clusters, principal_axes
+from granfit.fitting.uncertainty.cluster_robust import Clusters, principal_axes
 from granfit.fitting.uncertainty.student import student
 
 # A step along which any law is straight, and yet clear of rounding.
@@ -97,18 +97,16 @@ def chosen_method(optimum: Optimum) -> str:
 
 
 class Uncertainty:
-    def __init__(self, optimum: Optimum) -> None:
+    """`by_specimen` keeps a row of the CR2 spread for each specimen, to be joined with another fit's."""
+
+    def __init__(self, optimum: Optimum, by_specimen: bool) -> None:
         self.optimum, self.problem, self.z = optimum, optimum.problem, optimum.z
-        points, space = self.problem.points, self.problem.space
-        self._residuals, jacobian = optimum.linearized
+        points, self._by_specimen = self.problem.points, by_specimen
+        self._residuals, blocks = optimum.linearized
         self.misfit = self._residuals[: len(points)]
-        axes = principal_axes(
-            jacobian, space.upper - space.lower, max(root_mean_square(self.misfit), RESOLUTION)
-        )
-        self.axes, self._of_priors = (
-            Axes(axes.moves, axes.patterns[: len(points)]),
-            axes.patterns[len(points) :],
-        )
+        axes = principal_axes(blocks, max(root_mean_square(self.misfit), RESOLUTION))
+        self.axes = axes._replace(patterns=axes.patterns[: len(points)])
+        self._of_priors = axes.patterns[len(points) :]
         self.method = chosen_method(optimum)
         # A fit through every point has none, and reports no interval.
         self._freedom = max(len(self.misfit) - len(self.z), 1)
@@ -131,6 +129,14 @@ class Uncertainty:
         """A unit move along each axis, whose changes are the gradient of a value."""
         return linear_spread("covariance", self.z, self.axes.moves, 1.0)
 
+    def along_patterns(self, misfit: Floats, test: int) -> Floats:
+        """How much of these residuals lies along each axis, for a value that is shared or is this test's."""
+        along = misfit @ self.axes.patterns
+        if self.axes.own_patterns is not None:
+            rows = self.problem.points.test == test
+            along[-1] = misfit[rows] @ self.axes.own_patterns[rows]
+        return along
+
     def spreads(self, holdout: Holdout | None) -> list[Spread]:
         """The chosen method's spread, and then the one that it is never narrower than."""
         if self.problem.priors:
@@ -146,7 +152,7 @@ class Uncertainty:
         if self.method in ("jackknife", "bootstrap"):
             parts.insert(0, self._of_the_tests(holdout)[0])
         elif self.method == POSTERIOR and self.problem.points.specimen.max() > 0:
-            parts.append(linear_spread(POSTERIOR, self.z, -self.clusters.pulls @ moves, t))
+            parts.append(linear_spread(POSTERIOR, self.z, -self._pulls() @ moves, t))
         return [
             joined(
                 [part, of_priors._replace(weights=of_priors.weights * NORMAL_95 / part.t)], self.problem.held
@@ -157,7 +163,16 @@ class Uncertainty:
     def _shortened_patterns(self) -> Floats:
         """A row for each axis instead of each point, with the same sums of squares."""
         _, singular, directions = np.linalg.svd(self.axes.patterns, full_matrices=False)
-        return singular[:, None] * directions
+        shortened = singular[:, None] * directions
+        if self.axes.own_patterns is None:
+            return shortened
+        return np.vstack([shortened, np.eye(len(self.axes.moves))[-1]])
+
+    def _pulls(self) -> Floats:
+        """In a long series, a row for each axis instead of each specimen, with the same sums of squares."""
+        if self._by_specimen or self.axes.own_patterns is None:
+            return self.clusters.pulls
+        return np.linalg.qr(self.clusters.pulls[:, :-1], mode="r") @ np.eye(len(self.axes.moves))[:-1]
 
     def _of_the_tests(self, holdout: Holdout | None) -> list[Spread]:
         if self.method in ("covariance", "profile"):
@@ -184,21 +199,25 @@ class Uncertainty:
     def _within_specimens(self, t: float) -> Spread:
         """What one specimen decides alone, such as its e0, shows no scatter between specimens."""
         clusters, first = self.clusters, self.problem.points.first
-        half_widths = np.full(len(clusters.sole), self._deviation * self.covariance().t)
-        if self.problem.space.own:
-            # A curve's e0 is off by about as much as the curves miss their first readings.
-            miss = max(root_mean_square(self.misfit[first]), RESOLUTION) * student(len(first))
-            at_start = np.abs((self.axes.patterns[first[clusters.sole_owner]] * clusters.sole).sum(axis=1))
-            half_widths = np.fmin(half_widths, miss / at_start)
-        return linear_spread(
-            "covariance", self.z, half_widths[:, None] / t * clusters.sole @ self.axes.moves, t
-        )
+        half_width = self._deviation * self.covariance().t
+        moves = clusters.sole @ self.axes.moves
+        if not self.problem.space.own:
+            return linear_spread("covariance", self.z, half_width / t * moves, t)
+        # A curve's e0 is off by about as much as the curves miss their first readings.
+        miss = max(root_mean_square(self.misfit[first]), RESOLUTION) * student(len(first))
+        at_start = np.vecdot(self.axes.patterns[first[clusters.sole_owner]], clusters.sole)
+        moves *= np.fmin(half_width, miss / np.abs(at_start))[:, None]
+        if self.axes.own_patterns is not None:
+            own = self.axes.moves[-1].copy()
+            own[-len(first) :] *= np.fmin(half_width, miss / np.abs(self.axes.own_patterns[first]))
+            moves = np.vstack([moves, own])
+        return linear_spread("covariance", self.z, moves / t, t)
 
     def _cr2(self) -> Spread:
         """Its factor is typical of the shared parameters; each reported value works out its own."""
         gradients = self.axes.moves.T[: max(len(self.problem.space.shared), 1)]
         t = student(float(np.median([self.clusters.freedom(gradient) for gradient in gradients])))
-        return linear_spread("cr2", self.z, -self.clusters.pulls @ self.axes.moves, t)
+        return linear_spread("cr2", self.z, -self._pulls() @ self.axes.moves, t)
 
     def _jackknife(self, folds: list[Fold]) -> Spread:
         count, problem = len(folds), self.problem
@@ -210,7 +229,7 @@ class Uncertainty:
         positions = np.full((count, len(self.z)), np.nan)
         for position, fold in zip(positions, folds, strict=True):
             if fold.optimum and fold.optimum.problem.space.shared == problem.space.shared:
-                own_e0 = [test_id not in fold.unseen for test_id in problem.points.test_ids]
+                own_e0 = (~problem.points.rows_of(fold.unseen)[problem.points.first]).tolist()
                 refitted = [True] * len(problem.space.shared) + (own_e0 if problem.space.own else [])
                 position[:] = self.z
                 position[refitted] = fold.optimum.z
