@@ -53,32 +53,38 @@ HOKKSUND = {"eta": 3.6, "d_coarse": 0.45, "d_fine": 0.032}
 SEPARATE = "a separate implementation, for Hokksund sand with silt"
 
 
-def potential(share: float, coarse: float, fine: float, size_ratio: float, eta: float) -> float:
-    """G at λ = d_coarse × size_ratio^share, where `coarse` and `fine` are the two species' largest shares."""
-    length = size_ratio**share
-    return coarse * max(1 - length, 0.0) ** eta + fine * max(1 - size_ratio / length, 0.0) ** eta
+def dip_near(own: float, other: float, size_ratio: float, eta: float) -> float:
+    """G at its dip in the half of λ's range where the term of `own` vanishes; if it has none, some G there.
+
+    With L = λ / d1, G = own (1 − L)^η + other (1 − size_ratio / L)^η. Let p be the logarithm of the second
+    bracket over the first. G is level where (η − 1) p − 2 ln L = ln(own / (other size_ratio)). The left side
+    is convex for p > 0, so Newton's method descends from L = 1 to the dip without passing it.
+    """
+    level = math.log(own / (other * size_ratio))
+    p, short = max(level / (eta - 1), 0.0), 0.0
+    for _ in range(60):
+        ratio = math.exp(-p)
+        short = 2 * ratio * (1 - size_ratio)
+        short /= 1 + ratio + math.sqrt((1 - ratio) ** 2 + 4 * ratio * size_ratio)
+        length = 1 - short
+        beyond = length - size_ratio
+        slope = eta - 1 - 2 * short * beyond / (size_ratio * short + length * beyond)
+        if not slope > 0:
+            break
+        step = min(((eta - 1) * p - 2 * math.log(length) - level) / slope, p)
+        if not step > 1e-7:
+            break
+        p -= step
+    return own * short**eta + other * (1 - size_ratio / (1 - short)) ** eta
 
 
 @compiled
 def least_potential(coarse: float, fine: float, size_ratio: float, eta: float) -> float:
-    """G can dip near either end of its range, so every dip of a coarse scan is narrowed by golden section."""
-    steps, golden = 12, (math.sqrt(5) - 1) / 2
-    least, before, here = math.inf, math.inf, potential(0.0, coarse, fine, size_ratio, eta)
-    for step in range(steps + 1):
-        after = potential((step + 1) / steps, coarse, fine, size_ratio, eta) if step < steps else math.inf
-        if here <= before and here < after:
-            low, high = max(step - 1, 0) / steps, min(step + 1, steps) / steps
-            probe = low + golden * (high - low)
-            value = potential(probe, coarse, fine, size_ratio, eta)
-            for _ in range(24):
-                other = low + high - probe
-                rival = potential(other, coarse, fine, size_ratio, eta)
-                if rival < value:
-                    probe, other, value = other, probe, rival
-                low, high = (low, other) if other > probe else (other, high)
-            least = min(least, here, value)
-        before, here = here, after
-    return least
+    """`coarse` and `fine` are the two species' largest shares. G can dip near either end of λ's range."""
+    if eta > 1 and coarse > 0 and fine > 0 and size_ratio > 0:
+        # Putting d1 d2 / λ for λ swaps the two terms.
+        return min(dip_near(coarse, fine, size_ratio, eta), dip_near(fine, coarse, size_ratio, eta))
+    return min(coarse, fine) * (1 - size_ratio) ** eta
 
 
 def end_members(x: Array, observed: Array, test: Array) -> list[dict[str, float]]:
