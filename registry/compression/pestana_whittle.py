@@ -29,55 +29,68 @@ def pestana_whittle_low(stress: Array, e0: Array, C1: Array, C2: Array, C3: Arra
 
 
 # What the laws above, and their fits, are built from.
-def far_from_limit(log_r: float, theta: float) -> float:
-    """∫ dr / (r (1 − r)^θ) as a series in r, for r up to about a half."""
-    r, term, total = math.exp(log_r), 1.0, log_r
-    for k in range(1, 60):
-        inverse = 1 / k
-        term *= r * (theta + k - 1) * inverse
-        total += term * inverse
-        if term < 1e-13:
-            break
-    return total
+def long_step(newton: float, bend: float, change_of_bend: float) -> float:
+    """Newton's step to third order. `bend` is the curvature over the slope of what is being solved."""
+    return newton * (1 - newton * (bend / 2 - newton * (2 * bend * bend - change_of_bend) / 6))
 
 
-def near_limit(delta: float, theta: float) -> float:
-    """The same integral from 1 − δ up to 1, over δ^(1 − θ), as a series in δ."""
-    power, total = 1.0, 0.0
-    for k in range(60):
-        total += power / (k + 1 - theta)
-        power *= delta
-        if power < 1e-13:
+def far_from_limit(target: float, q: float, theta: float) -> float:
+    """The ln r at which ∫ dr / (r (1 − r)^θ) is `target`, or ln q. A series in r, up to about a half."""
+    divisor = 1 + theta * q * (1 + (1 - theta) * q / 4)
+    r, log_r = q / divisor, target - math.log(divisor)
+    for _ in range(30):
+        term, integral, slope = 1.0, log_r, 1.0
+        for k in range(1, 60):
+            inverse = 1 / k
+            term *= r * (theta + k - 1) * inverse
+            integral += term * inverse
+            slope += term
+            if term < 1e-12:
+                break
+        odds = r / (1 - r)
+        step = long_step((target - integral) / slope, theta * odds, theta * odds * (1 + odds))
+        log_r += step
+        if not abs(step) > 1e-3:
             break
-    return total
+        r = math.exp(log_r)
+    return log_r
+
+
+def near_limit(gap: float, theta: float) -> float:
+    """The δ at which the same integral, from 1 − δ up to 1, is `gap`. A series in δ."""
+    n = 1 - theta
+    first = (gap * n) ** (1 / n)
+    if first < 1e-14:
+        return first
+    delta = first / (1 + first * (1 / (1 + n) + first * (1 / (2 + n) - 0.5 / (1 + n))))
+    for _ in range(30):
+        power, series = 1.0, 0.0
+        for k in range(60):
+            series += power / (k + n)
+            power *= delta
+            if power < 1e-12:
+                break
+        odds = delta / (1 - delta)
+        step = long_step((gap * delta**-n - series) * (1 - delta), odds + n, odds * (1 + odds))
+        delta *= math.exp(step)
+        if not abs(step) > 1e-3:
+            break
+    return delta
 
 
 @compiled
 def log_stress_ratio(target: float, limit: float, theta: float) -> float:
     """The ln r at which the integral equals `target`; it reaches `limit` at r = 1.
 
-    Both forms are convex, so Newton's method converges.
+    Each series starts from its own inverse to second order, so that one step is usually enough.
     """
     gap = limit - target
     if not gap > 0:
         return 0.0
-    # Exact for θ = 0 and θ = 1, and near enough between them to choose a series and to start from.
-    log_r = target - theta * math.log1p(math.exp(target))
-    if log_r < -0.6:
-        for _ in range(30):
-            step = (far_from_limit(log_r, theta) - target) * (1 - math.exp(log_r)) ** theta
-            log_r -= step
-            if abs(step) < 1e-6:
-                break
-        return log_r
-    w = min(gap * (1 - theta), 0.55 ** (1 - theta))
-    for _ in range(30):
-        delta = w ** (1 / (1 - theta))
-        step = (w * near_limit(delta, theta) - gap) * (1 - theta) * (1 - delta)
-        w -= step
-        if abs(step) < 1e-6 * (1 - theta):
-            break
-    return math.log1p(-(w ** (1 / (1 - theta))))
+    q = math.exp(target)
+    if q < (1 + theta) / 2:
+        return far_from_limit(target, q, theta)
+    return math.log1p(-near_limit(gap, theta))
 
 
 PESTANA_WHITTLE = compression_model(
