@@ -26,6 +26,8 @@ ECC_VALIDITY = (
 )
 _OPTIONS: dict[str, Any] = {"scopes": ("series",), "needs_two_densities": True, "validity": ECC_VALIDITY}
 _ADDED = ("eta", "sigma_b", "e0_ref", "e_b")
+# The error that a step leaves is of the order of its cube.
+_MOST_HALLEY_STEPS, _LAST_HALLEY_STEP = 50, 3e-5
 
 
 def ecc_void_ratio(
@@ -69,19 +71,44 @@ def ecc_void_ratio(
 
 def _progress(u: Array, w: Array, eta: Array) -> Array:
     """The x in (0, 1] for which (1 − w) x + w x^η = u, solved in ln x."""
+    looser = w < 0
+    if not np.any(looser):
+        return _progress_of_denser(u, w, eta)
+    return np.where(
+        looser,
+        _progress_of_looser(u, np.where(looser, w, np.nan), eta),
+        _progress_of_denser(u, np.maximum(w, 0), eta),
+    )
 
+
+def _progress_of_denser(u: Array, w: Array, eta: Array) -> Array:
+    """With w ≥ 0 the logarithm of the left side is convex, and Halley's method needs no bracket."""
+    # Each term alone would reach u at these. The root lies a little below the smaller.
+    by_linear, by_power = np.log(u / (1 - w)), np.log(u / w) / eta
+    start = np.minimum(by_linear, by_power)
+    linear, power = np.exp(start - by_linear), np.exp(eta * (start - by_power))
+    bend, below, scaled = eta - 1, 0.0, power
+    for _ in range(_MOST_HALLEY_STEPS):
+        total = linear + scaled
+        excess, share = below + np.log(total), bend * scaled / total
+        slope = 1 + share
+        step = excess / (slope - excess * share * (bend - share) / (2 * slope))
+        below = below - step
+        if not np.any(np.abs(step) > _LAST_HALLEY_STEP):
+            break
+        scaled = power * np.exp(bend * below)
+    return np.exp(start + below)
+
+
+def _progress_of_looser(u: Array, w: Array, eta: Array) -> Array:
     def excess(log_x: Array) -> tuple[Array, Array]:
-        linear, power = (1 - w) * np.exp(log_x), w * np.exp(eta * log_x)
         # Terms are moved so that both sides are positive, and the equation is near linear in logarithms.
-        gain = linear + np.maximum(power, 0)
-        loss = u - np.minimum(power, 0)
-        return np.log(gain / loss), linear / gain + eta * power / np.where(w < 0, loss, gain)
+        power = w * np.exp(eta * log_x)
+        return np.log((1 - w) / (u - power)) + log_x, 1 + eta * power / (u - power)
 
-    # With w < 0 and η > 1 the left side peaks, and the root before the peak is the one on the curve.
-    peaks = (w < 0) & (eta > 1)
-    upper = np.where(peaks, np.minimum(np.log(np.abs((1 - w) / (w * eta))) / (eta - 1), 0), 0)
-    first = np.where(w > 0, np.fmin(np.log(u / (1 - w)), np.log(u / w) / eta), np.log(u / (1 - w)))
-    return np.exp(find_root(excess, -1e4, upper, np.minimum(first, upper)))
+    # With η > 1 the left side peaks, and the root before the peak is the one on the curve.
+    upper = np.where(eta > 1, np.minimum(np.log(np.abs((1 - w) / (w * eta))) / (eta - 1), 0), 0)
+    return np.exp(find_root(excess, -1e4, upper, np.minimum(np.log(u / (1 - w)), upper)))
 
 
 def ecc_model(name: str, /, *, source: str, **declared: Any) -> Callable[[Callable[..., Array]], Law]:

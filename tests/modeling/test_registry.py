@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from support import STRESS, sheng_line, write_model
 
 import granfit
 from granfit import GranfitError, get_model
+from granfit.modeling import ecc_void_ratio
 from granfit.modeling.discovery import discover
 from granfit.modeling.terms import PathCheck, call_with
 
@@ -56,6 +57,13 @@ def test_ecc_solves_its_implicit_equation(e0, eta, stress):
     assert e + (1 - xi) * (0.872 - e0) == pytest.approx(sheng_line(stress, 0.872), abs=1e-7)
 
 
+@given(st.floats(1e-6, 0.999), st.floats(0, 0.999), st.floats(0.01, 20))
+def test_ecc_finds_how_far_a_denser_specimen_has_come(x, w, eta):
+    u = (1 - w) * x + w * x**eta
+    e = ecc_void_ratio(1.0, 1 - w, e0_ref=1.0, e_ref=1 - u, e_b=0.0, eta=eta)
+    assert e == pytest.approx((1 - w) * (1 - x), abs=1e-11)
+
+
 def test_ecc_looser_than_the_reference_jumps_and_follows_it_past_breakdown():
     curve = get_model("ecc").eval(stress=[1e-9, 2e5], e0=1.072, eta=0.7, **SACRAMENTO)
     np.testing.assert_allclose(curve, [1.0633, sheng_line(2e5, 0.872)], atol=1e-4)
@@ -71,6 +79,16 @@ def test_pestana_whittle_agrees_with_numerical_integration(e0, rho_c, theta, C_b
     solved = solve_ivp(rate, (-20, 7), [np.log(e0)], t_eval=np.log(stress / 100), rtol=1e-8, atol=1e-10)
     ours = LAWS["pestana_whittle"](stress, e0, rho_c, 5500, theta, C_b)
     np.testing.assert_allclose(ours, np.exp(solved.y[0]), atol=2e-5)
+
+
+@given(st.floats(1e-6, 0.999), st.floats(0.005, 0.99))
+def test_pestana_whittle_inverts_its_integral_finely_enough_for_derivatives(r, theta):
+    """With ρc = 1 and no elastic part, e = r σr / σ where ln(e0 σ / σr) is the integral up to r."""
+    integral = (
+        np.log(r) + quad(lambda t: np.expm1(-theta * np.log1p(-t)) / t, 0, r, epsabs=0, epsrel=1e-12)[0]
+    )
+    stress = np.exp(integral)
+    assert LAWS["pestana_whittle"](stress, 1, 1, 1, theta, 1e30) == pytest.approx(r / stress, rel=1e-10)
 
 
 def test_pestana_whittle_tends_to_its_low_stress_form():
