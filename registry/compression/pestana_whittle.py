@@ -19,8 +19,10 @@ def pestana_whittle(
     limit = digamma(1) - digamma(1 - theta)
     # The integral peaks at this stress; if it reached its limit by then, the curves have joined.
     peak = P_R * (rho_c * C_b) ** 1.5
-    joined = (stress > peak) & (np.log(peak / sigma_r) + start - 1.5 >= limit)
-    return np.exp(rho_c * (log_stress_ratio(np.where(joined, limit, integral), limit, theta) - log_ratio))
+    if np.any(beyond_peak := stress > peak):
+        joined = beyond_peak & (start >= limit + 1.5 - np.log(peak / sigma_r))
+        integral = np.where(joined, limit, integral)
+    return np.exp(rho_c * (log_stress_ratio(integral, limit, theta) - log_ratio))
 
 
 def pestana_whittle_low(stress: Array, e0: Array, C1: Array, C2: Array, C3: Array, alpha: Array) -> Array:

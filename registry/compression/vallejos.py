@@ -40,15 +40,7 @@ def vallejos_unloading(
 ) -> Array:
     """e = e_rev + ((1 + e0_ur) / (b − e0_ur))² ((p_rev / p_r)^α − (p / p_r)^α) / (α A_ur)."""
     k = (stress_rev / P_R) ** alpha / (alpha * A_ur)
-    e0 = e_rev
-    # Eq. 11 is concave in e0, so Newton's method climbs to its smallest root, or finds that there is none.
-    for _ in range(MOST_NEWTON_STEPS):
-        ratio = (1 + e0) / (b - e0)
-        slope = 1 - 2 * k * ratio * (1 + b) / (b - e0) ** 2
-        step = np.where(slope > 0, (e_rev + k * ratio**2 - e0) / slope, np.nan)
-        e0 = e0 + step
-        if not (np.abs(step) > 1e-13).any():
-            break
+    e0 = unloaded_void_ratio(k, b, e_rev)
     return e0 - (e0 - e_rev) * (stress / stress_rev) ** alpha
 
 
@@ -65,6 +57,24 @@ INTERCEPT, EXPONENT, DEVIATION = 8.2626, -3.2882, 0.6442
 MEAN_LOG_B, DEVIATION_LOG_B, STUDENT = 0.8539, 0.7007, 2.11
 # The values of b − e0 that are weighed. All lie on the side of the pole where those soils do.
 GAPS = np.geomspace(0.01, 100, 120)
+
+
+def unloaded_void_ratio(k: Array, b: Array, e_rev: Array) -> Array:
+    """The smallest e0 that is e_rev + k ((1 + e0) / (b − e0))², Eq. 11. NaN where there is none."""
+    shape = np.broadcast(k, b, e_rev).shape
+    k, b, e_rev = (np.broadcast_to(term, shape).ravel() for term in (k, b, e_rev))
+    roots, unsolved, e0 = np.empty(len(k)), np.arange(len(k)), e_rev
+    # The equation is concave in e0, so Newton's method climbs to that root, or finds that there is none.
+    for _ in range(MOST_NEWTON_STEPS):
+        ratio = (1 + e0) / (b - e0)
+        slope = 1 - 2 * k * ratio * (1 + b) / (b - e0) ** 2
+        step = np.where(slope > 0, (e_rev + k * ratio**2 - e0) / slope, np.nan)
+        roots[unsolved] = e0 = e0 + step
+        if not len(moving := np.flatnonzero(np.abs(step) > 1e-13)):
+            break
+        if len(moving) < len(e0):
+            k, b, e_rev, e0, unsolved = (term[moving] for term in (k, b, e_rev, e0, unsolved))
+    return roots.reshape(shape)
 
 
 def straightest_lines(x: Array, observed: Array, test: Array) -> tuple[float, Array, Array]:
