@@ -144,7 +144,7 @@ def _screen(problem: Problem, starts: Floats, sample: Sample) -> Floats:
         residuals = problem.residuals(chunk, sample.repeated(len(chunk)))
         if problem.space.own:
             # e0 is still a guess, and mostly shifts a curve: judge each start by its shape alone.
-            residuals[:, : len(points)] -= residuals[:, points.first[points.test]]
+            residuals[:, : len(points)] -= residuals.take(points.first[points.test], axis=1)
         costs.append(np.vecdot(residuals, residuals))
     return np.concatenate(costs)
 

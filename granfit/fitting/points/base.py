@@ -128,7 +128,8 @@ class Points:
         if only is not None:
             given |= {name: values[name][rows] for name in law.inputs if np.ndim(values[name]) == 1}
         if law.per_test and np.shape(values[law.per_test])[1:] > (1,):
-            given[law.per_test] = values[law.per_test][:, self.test[rows]]
+            # Indexing would lay the result out by columns, which slows every operation of the law.
+            given[law.per_test] = values[law.per_test].take(self.test[rows], axis=1)
         return law(self.x[rows] * self.x_factor, **given)
 
     def roughly(self) -> Points:

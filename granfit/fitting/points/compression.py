@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from math import radians, sin
 
 import numpy as np
@@ -17,6 +18,9 @@ from granfit.fitting.points.base import Curve, Family, Points, Skip, Tests, in_w
 from granfit.fitting.settings import Settings
 from granfit.modeling.law import Law
 from granfit.modeling.terms import Arguments, arguments_of
+
+# Readings of one test. Remembering longer logs would take too much memory.
+_MOST_REMEMBERED = 20_000
 
 
 def earth_pressure_ratio(k0: float | None, phi_c_deg: float | None) -> tuple[float, bool]:
@@ -33,10 +37,17 @@ def mean_stress_ratio(test_type: str, k0: float | None, phi_c_deg: float | None)
     return (1 + 2 * k0) / 3, assumed
 
 
+@lru_cache(maxsize=256)
+def _ends_of_steps(stress: bytes) -> Mask:
+    """Remembered, since every fold of every law asks it of the same tests."""
+    return step_ends(np.frombuffer(stress))
+
+
 def _settled(test: Mapping[str, Column], keep: Mask) -> tuple[Mapping[str, Column], Mask]:
     """A test whose loads were held is cut down to the last kept reading of each; any other stays whole."""
     kept = np.flatnonzero(keep)
-    ends = kept[step_ends(test["stress_kpa"][kept])]
+    stress = np.asarray(test["stress_kpa"][kept], dtype=float)
+    ends = kept[_ends_of_steps(stress.tobytes()) if len(kept) <= _MOST_REMEMBERED else step_ends(stress)]
     if len(ends) == len(kept):
         return test, keep
     return {name: test[name][ends] for name in ("stress_kpa", "void_ratio")}, keep[ends]
