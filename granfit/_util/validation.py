@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tomllib
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args, get_origin
 
@@ -33,16 +34,25 @@ class Declared(BaseModel, metaclass=_Explaining):
     @model_validator(mode="before")
     @classmethod
     def _known_names(cls, fields: Any) -> Any:
+        annotations, words = _annotations_of(cls)
         for key, value in fields.items() if isinstance(fields, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(unknown("key", key, cls.model_fields))
-            annotation = cls.model_fields[key].annotation
-            if get_origin(annotation) is Literal and value not in get_args(annotation):
-                raise ValueError(unknown(key, value, map(str, get_args(annotation))))
+            if key not in annotations:
+                raise ValueError(unknown("key", key, annotations))
+            if key in words and value not in words[key]:
+                raise ValueError(unknown(key, value, map(str, words[key])))
+            annotation = annotations[key]
             # Python reads 1_2 as 12, though it is far likelier a slip for 1.2.
             if isinstance(value, str) and "_" in value and _types_in(annotation) & {float, str} == {float}:
                 raise ValueError(f"{key}: {value!r} is no number. Write it like 0.85 or 1000.")
         return fields
+
+
+@cache
+def _annotations_of(kind: type[Declared]) -> tuple[dict[str, Any], dict[str, tuple[Any, ...]]]:
+    """Each field's annotation, and the words that it may be, if it is one of a list."""
+    annotations = {name: field.annotation for name, field in kind.model_fields.items()}
+    words = {name: get_args(hint) for name, hint in annotations.items() if get_origin(hint) is Literal}
+    return annotations, words
 
 
 def _types_in(annotation: Any) -> set[type]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
 from textwrap import fill
 
 # The type of each option, and its meaning.
@@ -124,12 +125,17 @@ decorator
     `registry/` folder, every command knows the law by its name."""
 
 
+@cache
+def _indented(meaning: str) -> str:
+    """The decorators share most of their options, and every command makes their help as it starts."""
+    return fill(meaning, 100, initial_indent="    ", subsequent_indent="    ")
+
+
 def decorator_help(about: str, options: Iterable[str]) -> str:
     """`about` is a docstring without its arguments: a description, and perhaps examples."""
     description, heading, examples = about.strip().partition("\n\nExamples\n")
     entries = _FIRST | {option: _OPTIONS[option] for option in options} | _LAST
     arguments = "\n".join(
-        f"{name} : {kind}\n{fill(meaning, 100, initial_indent='    ', subsequent_indent='    ')}"
-        for name, (kind, meaning) in entries.items()
+        f"{name} : {kind}\n{_indented(meaning)}" for name, (kind, meaning) in entries.items()
     )
     return f"{description}\n\nParameters\n----------\n{arguments}\n\n{_RETURNS}{heading}{examples}\n"
