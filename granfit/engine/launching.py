@@ -16,6 +16,8 @@ Process = subprocess.Popen[bytes]
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Linux would hand each large array's memory back to the system, and have it cleared again for the next.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 # The folders come as arguments, since PYTHONPATH cannot hold one with ":" or ";" in its name.
 # Imports leave no garbage, so looking for it among them only takes time.
 _PROGRAM = (
@@ -39,7 +41,7 @@ def launch(module: str = "granfit.engine.worker") -> Process:
             stdout=subprocess.PIPE,
             # A program without a console has nowhere for a worker to print.
             stderr=subprocess.DEVNULL if sys.__stderr__ is None else None,
-            env=os.environ | ONE_THREAD,
+            env=_KEEP_FREED_MEMORY | os.environ | ONE_THREAD,
             **platform.apart_from_terminal(),
         )
     except OSError as error:
