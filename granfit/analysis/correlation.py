@@ -11,6 +11,7 @@ import pandas as pd
 
 from granfit._util.errors import choose, listed
 from granfit.analysis.remedies import remedy
+from granfit.analysis.remembering import once_while_open
 from granfit.analysis.same_sand import notes_on_sands, one_for_each_sand, with_sands
 from granfit.analysis.soil_summary import own_datasets
 from granfit.analysis.stored import column, pick_study, records
@@ -159,13 +160,31 @@ def soil_values(database: Database, parameter: str, soil_property: str, filters:
         not test_types,
         mine,
     )
+    values = _with_remedies_and_owners(database, values, known, undetermined)
+    return with_sands(database, values.drop(columns=["model", "name"]))
+
+
+def soil_values_by_parameter(database: Database, study: str) -> dict[tuple[str, str], pd.DataFrame]:
+    """In one query, what `soil_values` gives against the material for each model and name, but no `sand`."""
+    query = _VALUES.format(which="name <> 'e0'", known="material", n_tests=N_TESTS)
+    values = database.frame(query, study, list(USUAL_ORIGINS), list(get_args(TestType)), True, False)
+    values = _with_remedies_and_owners(database, values, "material", undetermined=False)
+    return {
+        parameter: rows.drop(columns=["model", "name"]).reset_index(drop=True)
+        for parameter, rows in values.groupby(["model", "name"])
+    }
+
+
+def _with_remedies_and_owners(
+    database: Database, values: pd.DataFrame, known: str, undetermined: bool
+) -> pd.DataFrame:
     remedies = [
         remedy(row["doubt"] or "", row["n_tests"], row["test_type"], row["fitted_void_ratio"] is not None)
         for row in records(values)
     ]
     values = _judged(values, known, undetermined)
     values["remedy"] = pd.Series(remedies, dtype=object).where(values.pop("of_tests"), "")
-    values = with_sands(database, with_ownership(database, values.drop(columns=["n_tests", "model", "name"])))
+    values = with_ownership(database, values.drop(columns="n_tests"))
     return values.drop(columns="x") if known == "material" else values.rename(columns={"x": known})
 
 
@@ -197,11 +216,15 @@ def _judged(values: pd.DataFrame, known: str, undetermined: bool) -> pd.DataFram
 
 def with_ownership(database: Database, rows: pd.DataFrame) -> pd.DataFrame:
     """Replace `bundled` by `own`. Fetched measurements are not bundled, but nor are they the user's."""
-    own = own_datasets(scan_datasets(database.workspace), database.workspace)
+    is_public = rows["bundled"].astype(bool) | rows["soil_id"].isin(_fetched_soils(database))
+    return rows.drop(columns="bundled").assign(own=~is_public)
+
+
+@once_while_open
+def _fetched_soils(database: Database) -> list[str]:
     query = """SELECT soil_id FROM datasets WHERE NOT dataset_bundled
         GROUP BY ALL HAVING NOT bool_or(list_contains(?, dataset_id))"""
-    is_public = rows["bundled"].astype(bool) | rows["soil_id"].isin(column(database, query, own))
-    return rows.drop(columns="bundled").assign(own=~is_public)
+    return column(database, query, own_datasets(scan_datasets(database.workspace), database.workspace))
 
 
 def rests_on_prior(from_tests: pd.Series) -> pd.Series:

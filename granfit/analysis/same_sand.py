@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from itertools import chain
 from typing import Any
 
 import pandas as pd
 
 from granfit._util.errors import listed
+from granfit.analysis.remembering import once_while_open
 from granfit.analysis.stored import records
 from granfit.data.sands import plain_name
 from granfit.data.vocabulary import MINERALOGIES
@@ -24,20 +26,28 @@ _KINDS_OF_SOIL = {
 }
 _SOILS = """
 SELECT soil_id, sand, d50_mm, cu, fines_content, e_min, e_max, mineralogy
-FROM soils WHERE list_contains(?, soil_id)
+FROM soils
 ORDER BY d50_mm NULLS LAST, cu NULLS LAST, fines_content NULLS LAST, soil_id
 """
 
 
 def with_sands(database: Database, rows: pd.DataFrame) -> pd.DataFrame:
     """Add the column `sand`: that of the view `soils`, numbered where one name covers different soils."""
-    soils = database.frame(_SOILS, list(rows["soil_id"].unique()))
+    wanted, by_sand = set(rows["soil_id"]), defaultdict(list)
+    for soil in _every_soil(database):
+        if soil["soil_id"] in wanted and soil["sand"] is not None:
+            by_sand[soil["sand"]].append(soil)
     names: dict[str, str] = {}
-    for sand, namesakes in soils.groupby("sand"):
-        kinds = _kinds_among(records(namesakes))
+    for sand, namesakes in by_sand.items():
+        kinds = _kinds_among(namesakes)
         for number, kind in enumerate(kinds, 1):
             names |= {soil["soil_id"]: f"{sand} #{number}" if len(kinds) > 1 else sand for soil in kind}
     return rows.assign(sand=rows["soil_id"].map(names))
+
+
+@once_while_open
+def _every_soil(database: Database) -> list[dict[str, Any]]:
+    return records(database.frame(_SOILS))
 
 
 def _kinds_among(namesakes: list[dict[str, Any]]) -> list[list[dict[str, Any]]]:

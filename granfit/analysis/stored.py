@@ -8,10 +8,12 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from granfit._util.errors import GranfitError, choose, listed
 from granfit.analysis.finding import soil_names
+from granfit.analysis.remembering import once_while_open
 from granfit.data.soil_names import is_a_soil
 from granfit.database.store import Database
 from granfit.fitting.points.density_groups import choose_group, density_of
@@ -22,7 +24,13 @@ from granfit.modeling.law import Law
 
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows as dictionaries, with None for NULL."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+    cells = frame.to_numpy(dtype=object, copy=True)
+    cells[pd.isna(cells)] = None
+    names = list(frame.columns)
+    return [
+        dict(zip(names, [one.item() if isinstance(one, np.generic) else one for one in row], strict=True))
+        for row in cells.tolist()
+    ]
 
 
 def column(database: Database, query: str, *values: Any) -> list[Any]:
@@ -30,6 +38,7 @@ def column(database: Database, query: str, *values: Any) -> list[Any]:
         return [row[0] for row in result.fetchall()]
 
 
+@once_while_open
 def pick_study(database: Database, study: str | None, model: str | None = None) -> str:
     """The study that was named; else `default`, or the only one that has such fits."""
     names = column(
@@ -58,6 +67,7 @@ def require_dataset(database: Database, dataset: str) -> dict[str, Any]:
     return rows[choose("dataset", dataset, rows)]
 
 
+@once_while_open
 def require_model(database: Database, model: str) -> str:
     """The registered model behind a name or a study's label."""
     query = (
@@ -97,10 +107,16 @@ def find_fit(database: Database, model: str, dataset: str, test: str | None, stu
 
 
 def require_soil(database: Database, soil: str) -> dict[str, Any]:
-    rows = {row["soil_id"]: row for row in records(database.frame("FROM soils ORDER BY 1"))}
-    return rows[choose("soil", soil, rows)]
+    rows = _soils_by_id(database)
+    return dict(rows[choose("soil", soil, rows)])
 
 
+@once_while_open
+def _soils_by_id(database: Database) -> dict[str, dict[str, Any]]:
+    return {row["soil_id"]: row for row in records(database.frame("FROM soils ORDER BY 1"))}
+
+
+@once_while_open
 def _soil_fits(database: Database, model: str, soil: str) -> dict[str, list[dict[str, Any]]]:
     """By study. A model of one density has several, from loose to dense."""
     query = "FROM fits WHERE scope = 'soil' AND model = ? AND soil_id = ? ORDER BY study, void_ratio DESC"
@@ -116,6 +132,7 @@ def has_soil_fit(database: Database, model: str, soil: str, study: str | None) -
     return any(row["status"] == "ok" or row["family"] == "constitutive" for row in rows)
 
 
+@once_while_open
 def find_soil_fit(
     database: Database,
     model: str,
@@ -171,7 +188,7 @@ def load_fits(database: Database, fit_ids: Sequence[str]) -> list[Fit]:
     }
     with database.reading() as connection:
         tables = {name: connection.execute(query, [list(fit_ids)]).df() for name, query in queries.items()}
-        soils = {row["soil_id"]: row for row in records(connection.execute("FROM soils").df())}
+        soils = _soils_by_id(database)
     laws = discover(database.workspace).laws
     rows = {name: _by_fit(table) for name, table in tables.items() if name != "point"}
     points = dict(iter(tables["point"].groupby("fit_id")))
@@ -215,6 +232,6 @@ def _rebuilt(
         comparison=row["comparison"],
         prediction=prediction,
         law=laws.get(row["base_model"]),
-        soil=soils.get(row["soil_id"], {}),
+        soil=dict(soils.get(row["soil_id"], {})),
     )
     return build_fit(details, **public)

@@ -93,7 +93,7 @@ class Database:
             *model_files(self.workspace),
         )
 
-    def _files_stamp(self) -> str:
+    def files_stamp(self) -> str:
         """Changes when a file does, without opening any."""
         paths = self._mirrored_files()
         states = [path.exists() and path.stat() for path in paths]
@@ -123,7 +123,7 @@ class Database:
         return meta["unsettled_models"] == discover(self.workspace, given=False).unsettled_state()
 
     def _is_fresh(self, meta: dict[str, str]) -> bool:
-        is_mirrored = schema.is_current(meta) and meta.get("files") == self._files_stamp()
+        is_mirrored = schema.is_current(meta) and meta.get("files") == self.files_stamp()
         return is_mirrored and not self._waiting() and self._models_are_as_noted(meta)
 
     def update(self) -> None:
@@ -142,7 +142,7 @@ class Database:
                 write_whole(given_models_note(self.workspace), json.dumps(given))
 
     def _mirror_files(self, connection: Connection) -> None:
-        meta, stamp = schema.read_meta(connection, self.path), self._files_stamp()
+        meta, stamp = schema.read_meta(connection, self.path), self.files_stamp()
         if schema.is_current(meta) and meta.get("files") == stamp and self._models_are_as_noted(meta):
             return
         from granfit.database.catalog import synchronize

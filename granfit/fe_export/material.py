@@ -10,8 +10,10 @@ from granfit._util.errors import GranfitError, listed, unknown, warn
 from granfit.analysis.design.cautions import cautions_on_export
 from granfit.analysis.known_values import Calibration
 from granfit.analysis.parameter_source import Source
+from granfit.analysis.remembering import once_while_open
 from granfit.analysis.stored import column
 from granfit.data.index import DatasetIndex
+from granfit.database.store import Database
 from granfit.fe_export.comments import ParameterStatus, limitations, provenance, status_of
 from granfit.fe_export.program import (
     DENSITY,
@@ -91,7 +93,7 @@ def write_material(
 
     sections = [
         _heading(source, model, found, program, unit),
-        provenance(found, source.study, _origins_of_datasets(source)),
+        provenance(found, source.study, _origins_of_datasets(source.database)),
         [f"CAUTION: {caution}" for caution in cautions],
         _table(entries, state),
         [*layout.usage, f"How {program.title} differs: {layout.departures}", *limitations(found)],
@@ -136,8 +138,9 @@ def _heading(source: Source, model: str, found: Calibration, program: Program, u
     return [f"granfit's {named} for {soil}, as {program.title} takes it.", units]
 
 
-def _origins_of_datasets(source: Source) -> dict[str, str]:
-    return dict(source.database.frame("SELECT dataset_id, provenance FROM datasets").to_numpy())
+@once_while_open
+def _origins_of_datasets(database: Database) -> dict[str, str]:
+    return dict(database.frame("SELECT dataset_id, provenance FROM datasets").to_numpy())
 
 
 def _as_comments(sections: list[list[str]], program: Program) -> list[str]:

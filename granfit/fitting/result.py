@@ -363,6 +363,10 @@ def with_points(fit: Fit, points: Mapping[str, Column], **changes: Any) -> Fit:
     return replace(fit, **changes, _details=replace(fit._details, points=points))
 
 
+def with_law(fit: Fit, law: Law | None) -> Fit:
+    return replace(fit, _details=replace(fit._details, law=law))
+
+
 def at_its_density(fit: Fit) -> str:
     """Words to follow the soil's name. There are none for a model that covers all densities."""
     if fit.void_ratio is None:

@@ -177,7 +177,7 @@ class _Figures(_Base):
         GranfitError
             If a report of only some soils or datasets would replace a whole one in `output`.
         """
-        from granfit.report.pages.contents import ReportFilter
+        from granfit.report.selection import ReportFilter
         from granfit.report.site import write_report
 
         selection = ReportFilter(several(soils), several(datasets), mine)

@@ -139,9 +139,9 @@ def test_names_that_differ_only_in_case_get_a_file_each(folder):
 
 @pytest.mark.slow
 def test_the_reports_pages_differ_without_case_and_are_all_linked(workspace, folder, monkeypatch):
-    from granfit.report import folder as report_folder
+    from granfit.report.figures import svg
 
-    monkeypatch.setattr(report_folder, "save", lambda figure, path: write_whole(path, ""))
+    monkeypatch.setattr(svg, "as_svg", lambda figure: b"")
     for index, name in enumerate(("Mine", "mine", "aux")):
         write_model(folder, name).rename(folder / "registry" / f"model{index}.py")
     for index, soil in enumerate(("Sand", "sand")):

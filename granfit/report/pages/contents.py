@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
 
 from granfit._util.errors import GranfitError, listed, matching
+from granfit.analysis.correlation import soil_values_by_parameter
 from granfit.analysis.finding import nothing_is_mine, only_mine, soil_names
 from granfit.analysis.first_place import in_words
 from granfit.analysis.soil_summary import own_datasets
@@ -15,6 +19,7 @@ from granfit.data.index import scan_datasets
 from granfit.database import notices
 from granfit.database.store import Database
 from granfit.modeling.discovery import discover
+from granfit.report.selection import ReportFilter
 
 Row = dict[str, Any]
 
@@ -61,18 +66,6 @@ FROM leaderboard WHERE study = $study ORDER BY family, scope, rank NULLS LAST, s
 """
 
 
-class ReportFilter(NamedTuple):
-    """Ids or patterns. With none of these, the report is of the whole workspace."""
-
-    soils: Sequence[str] = ()
-    datasets: Sequence[str] = ()
-    mine: bool = False
-
-    @property
-    def narrows(self) -> bool:
-        return bool(self.soils or self.datasets or self.mine)
-
-
 def grouped(rows: Iterable[Row], key: str) -> dict[Any, list[Row]]:
     """A value that no row has gives an empty list."""
     groups = defaultdict(list)
@@ -115,10 +108,13 @@ class Contents:
             self.parameters = [row for row in self.parameters if row["fit_id"] not in bundled]
             published = [row for row in published if not row["bundled"]]
         self.published = [row for row in published if row["soil_id"] in self.soils]
+        self.published_for_soil = grouped(self.published, "soil_id")
+        self.soils_of_material = grouped(self.soils.values(), "material")
         self.published_for_material = grouped(published, "material")
         self.fits_of_soil = grouped(self.fits, "soil_id")
         self.fits_of_dataset = grouped(self.fits, "dataset_id")
         self.parameters_of_soil = grouped(self.parameters, "soil_id")
+        self.parameters_of_law = grouped(self.parameters, "base_model")
         self.parameters_of_fit = grouped(self.parameters, "fit_id")
         self.calibrated_tests = grouped(self.rows(_CALIBRATED_TESTS), "fit_id")
         self.errors_by_type = grouped(self.rows(_ERRORS_BY_TYPE), "fit_id")
@@ -141,6 +137,11 @@ class Contents:
         arguments = {name: value for name, value in known.items() if f"${name}" in query}
         with self.database.reading() as connection:
             return records(connection.execute(query, arguments or None).df())
+
+    @cached_property
+    def values_across_soils(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """By model and parameter."""
+        return soil_values_by_parameter(self.database, self.study)
 
     def runs_needed(self, **where: str) -> list[str]:
         """What a page says of the fits that it lacks. `where` has its soil_id, dataset_id or base_model."""

@@ -2,6 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from granfit.data.dataset import Dataset
+from granfit.fitting.result import Fit
 from granfit.modeling.discovery import Registry
 from granfit.report.figures import compose
 from granfit.report.pages.contents import Contents, Row, succeeded
@@ -39,10 +45,13 @@ def write_dataset_page(writer: Writer, dataset: Row) -> None:
             for row in contents.parameters_of_soil[dataset["soil_id"]]
             if row["dataset_id"] == name and row["role"] != "input"
         ],
-        figures=[
-            _picture(writer, dataset, view) for view in _views(dataset, succeeded(fits), contents.registry)
-        ],
+        figures=order_dataset_figures(writer, dataset),
     )
+
+
+def order_dataset_figures(writer: Writer, dataset: Row) -> list[Picture]:
+    fits = succeeded(writer.contents.fits_of_dataset[dataset["dataset_id"]])
+    return [_picture(writer, dataset, view) for view in _views(dataset, fits, writer.contents.registry)]
 
 
 def main_picture(writer: Writer, dataset: Row) -> Picture:
@@ -86,14 +95,13 @@ def _picture(writer: Writer, dataset: Row, view: str) -> Picture:
     fits = succeeded(writer.contents.fits_of_dataset[name]) + _calibrations_on(writer.contents, dataset)
     kind, count = ("compression", _MODELS_OVERLAID) if view == "overlay" else (view, 1)
     fit_ids = compose.best_fit_ids(fits, kind, writer.contents.registry, count=count)
-    path = writer.figure_of_fits(
-        f"dataset.{name}.{view}",
-        [name],
-        fit_ids,
-        lambda datasets, chosen: compose.figure(datasets[0], chosen, kind=kind),
-    )
+    path = writer.figure_of_fits(f"dataset.{name}.{view}", [name], fit_ids, partial(_draw, kind))
     drawn = dict.fromkeys(_described(fit) for fit in fits if fit["fit_id"] in fit_ids)
     return Picture(path, _CAPTIONS[view].format(models=", ".join(drawn)) if drawn else "The readings alone.")
+
+
+def _draw(kind: str, datasets: list[Dataset], fits: list[Fit]) -> Figure:
+    return compose.figure(datasets[0], fits, kind=kind)
 
 
 def _described(fit: Row) -> str:

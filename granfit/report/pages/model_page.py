@@ -10,7 +10,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Bbox, BboxTransformFrom
 
-from granfit.analysis.correlation import Filters, notes_on_reference, soil_values, split_usable, why_left_out
+from granfit.analysis.correlation import notes_on_reference, split_usable, why_left_out
+from granfit.analysis.same_sand import with_sands
 from granfit.modeling.law import Law
 from granfit.report.figures.trends import usable_trend
 from granfit.report.pages.contents import Contents, Row
@@ -48,8 +49,8 @@ def _fitted_values(contents: Contents, law: Law) -> list[Row]:
     scopes = set(law.scopes) - {"test"} or {"test"}
     rows = [
         row
-        for row in contents.parameters
-        if row["base_model"] == law.name and row["role"] == "fitted" and row["name"] != "e0"
+        for row in contents.parameters_of_law[law.name]
+        if row["role"] == "fitted" and row["name"] != "e0"
         if row["scope"] in scopes and "own_reconstruction" not in row["flags"]
         if row["scope"] == "soil" or row["dataset_id"] in contents.datasets
     ]
@@ -58,10 +59,12 @@ def _fitted_values(contents: Contents, law: Law) -> list[Row]:
 
 def _trends(writer: Writer, law: Law, names: set[str]) -> list[Picture]:
     contents = writer.contents
-    study = contents.study if contents.fits else None
     pictures: list[Picture] = []
     for name in [name for name in law.parameters if name in names][:_MOST_TRENDS]:
-        values = soil_values(contents.database, f"{law.name}.{name}", "material", Filters(study=study))
+        values = contents.values_across_soils.get((law.name, name))
+        if values is None or values["usable"].sum() < _LEAST_SOILS:
+            continue
+        values = with_sands(contents.database, values)
         for key in _TREND_PROPERTIES:
             known = values.assign(**{key: [contents.soils[soil][key] for soil in values["soil_id"]]})
             known = known.dropna(subset=key)

@@ -5,10 +5,13 @@ from __future__ import annotations
 import warnings
 from typing import NamedTuple
 
+from matplotlib.figure import Figure
+
 from granfit._util.errors import GranfitError, GranfitWarning
 from granfit.analysis.parameter_source import Source
 from granfit.fe_export.material import Target, write_material
 from granfit.fe_export.programs import PROGRAMS, programs_for
+from granfit.fitting.result import Fit
 from granfit.modeling.law import Law
 from granfit.report.figures.priors import priors
 from granfit.report.figures.soil import soil_figure
@@ -74,7 +77,7 @@ def write_soil_page(writer: Writer, soil: Row) -> None:
         fit | {"parameters": grouped(_shared_parameters(contents, fit), "name")}
         for fit in contents.fits_at_one_density(name)
     ]
-    published = [row for row in contents.published if row["soil_id"] == name]
+    published = contents.published_for_soil[name]
     calibrated = {dataset for one in calibrations for dataset in _datasets_of(contents, one.fit)}
     tests = {row["dataset_id"]: contents.tests_of[row["dataset_id"]] for row in datasets}
     writer.page(
@@ -82,11 +85,7 @@ def write_soil_page(writer: Writer, soil: Row) -> None:
         "soil.html",
         soil=soil,
         properties={key: about.label for key, about in PROPERTIES.items() if soil[key] is not None},
-        namesakes=[
-            other
-            for other, row in contents.soils.items()
-            if row["material"] == soil["material"] and other != name
-        ],
+        namesakes=[row["soil_id"] for row in contents.soils_of_material[soil["material"]] if row is not soil],
         datasets=datasets,
         test_columns={dataset: _filled_columns(rows) for dataset, rows in tests.items()},
         test_notes={
@@ -96,7 +95,7 @@ def write_soil_page(writer: Writer, soil: Row) -> None:
         pictures={
             row["dataset_id"]: main_picture(writer, row)
             for row in datasets
-            if row["dataset_id"] in contents.datasets.keys() - calibrated
+            if row["dataset_id"] in contents.datasets and row["dataset_id"] not in calibrated
         },
         calibrations=calibrations,
         beside_priors=_beside_priors(writer, calibrations[0]) if calibrations else None,
@@ -136,10 +135,14 @@ def _beside_priors(writer: Writer, shown: ShownCalibration) -> Picture | None:
     if not shown.has_priors:
         return None
     fit_id = shown.fit["fit_id"]
-    path = writer.figure_of_fits(f"priors.{fit_id}", [], [fit_id], lambda _, fits: priors(fits[0]))
+    path = writer.figure_of_fits(f"priors.{fit_id}", [], [fit_id], _draw_priors)
     return Picture(
         path, "Each value with its 95 % interval, over the range that was expected before any test."
     )
+
+
+def _draw_priors(_datasets: object, fits: list[Fit]) -> Figure:
+    return priors(fits[0])
 
 
 def _shared_parameters(contents: Contents, fit: Row) -> list[Row]:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +14,10 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from granfit.analysis.stored import load_fits
-from granfit.fitting.result import FLAGS, Fit
+from granfit.data.index import DatasetFile
+from granfit.fitting.result import FLAGS, Fit, details_of, with_law
+from granfit.modeling.discovery import load
+from granfit.modeling.law import ModelFile
 from granfit.report.folder import ReportFolder
 from granfit.report.pages.contents import Contents, Row
 from granfit.report.pages.remarks import cautions_of, refusals, said_once
@@ -26,6 +32,36 @@ class Picture(NamedTuple):
     caption: str
 
 
+@dataclass
+class _DrawingOfFits:
+    draw: Callable[..., Figure]
+    files: list[DatasetFile]
+    fit_ids: Sequence[str]
+    fits: list[Fit] = field(default_factory=list)
+
+    def __call__(self) -> Figure:
+        return self.draw([file.load() for file in self.files], self.fits)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled fit has no law, so the law's file goes with it."""
+        laws = [details_of(fit).law for fit in self.fits]
+        if any(law and not law.file for law in laws):
+            raise pickle.PicklingError("A law that was declared in Python is drawn where it was declared.")
+        sources = [law and (law.file, law.name) for law in laws]
+        return _with_laws, (self.draw, self.files, self.fit_ids, self.fits, sources)
+
+
+def _with_laws(
+    draw: Callable[..., Figure],
+    files: list[DatasetFile],
+    fit_ids: Sequence[str],
+    fits: list[Fit],
+    sources: list[tuple[ModelFile, str] | None],
+) -> _DrawingOfFits:
+    laws = [source and next(law for law in load(source[0]) if law.name == source[1]) for source in sources]
+    return _DrawingOfFits(draw, files, fit_ids, list(map(with_law, fits, laws)))
+
+
 def _number(value: Any, digits: int = 3) -> str:
     if value is None:
         return ""
@@ -33,6 +69,7 @@ def _number(value: Any, digits: int = 3) -> str:
     return f"{rounded:.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
 
 
+@lru_cache(maxsize=64)
 def _digits_apart(low: float | None, high: float | None) -> int:
     """As many digits as tell the two ends of an interval apart."""
     return next((n for n in range(3, 6) if _number(low, n) != _number(high, n)), 6)
@@ -54,8 +91,9 @@ def _interval(low: float | None, high: float | None) -> str:
 class Writer:
     def __init__(self, contents: Contents, folder: ReportFolder) -> None:
         self.contents, self.folder = contents, folder
-        self._wanted: list[str] = []
-        self._fits: dict[str, Fit] = {}
+        self._without_fits: list[_DrawingOfFits] = []
+        # When its model file changes a fit keeps its id, but is flagged and drawn by its points alone.
+        self._keys_of_fits = {fit["fit_id"]: f"{fit['fit_id']} {fit['flags']}" for fit in contents.fits}
         self._environment = jinja2.Environment(
             loader=jinja2.FileSystemLoader(_TEMPLATES),
             autoescape=True,
@@ -68,13 +106,13 @@ class Writer:
         self._environment.filters.update(number=_number, cautions=cautions_of)
         self._environment.globals.update(
             report=contents,
-            page_of=self.page_of,
+            page_of=cache(self.page_of),
             bases=bases,
             flag_texts=FLAGS,
             interval=_interval,
             digits_apart=_digits_apart,
             value_digits=_value_digits,
-            symbol=lambda name, model: Markup(symbol(name, bases.get(model, model)).html),
+            symbol=cache(lambda name, model: Markup(symbol(name, bases.get(model, model)).html)),
             said_once=said_once,
             refusals=refusals,
         )
@@ -92,18 +130,23 @@ class Writer:
     def figure_of_fits(
         self, stem: str, dataset_ids: Sequence[str], fit_ids: Sequence[str], draw: Callable[..., Figure]
     ) -> str:
-        """Order `draw(datasets, fits)`, and return the figure's path within the report."""
+        """Order `draw(datasets, fits)`, and return the figure's path within the report.
+
+        Workers can draw it if `draw` is a module's function, or a `partial` of one.
+        """
         files = [self.contents.index[name] for name in dataset_ids]
-        path = self.folder.figure(
-            stem,
-            f"{[file.fingerprint for file in files]} {list(fit_ids)}",
-            lambda: draw([file.load() for file in files], [self._fits[fit_id] for fit_id in fit_ids]),
-        )
+        drawing = _DrawingOfFits(draw, files, fit_ids)
+        inputs = [file.fingerprint for file in files] + [self._keys_of_fits[fit_id] for fit_id in fit_ids]
+        path = self.folder.figure(stem, repr(inputs), drawing)
         if self.folder.will_draw(path):
-            self._wanted += fit_ids
+            self._without_fits.append(drawing)
         return path
 
-    def load_wanted_fits(self) -> None:
-        """After this, the figures can be drawn without the database."""
-        wanted = list(dict.fromkeys(self._wanted))
-        self._fits = dict(zip(wanted, load_fits(self.contents.database, wanted), strict=True))
+    def start_drawing(self) -> None:
+        """Load the fits of all that has been ordered, which can then be drawn without the database."""
+        wanted = list(dict.fromkeys(fit_id for one in self._without_fits for fit_id in one.fit_ids))
+        fits = dict(zip(wanted, load_fits(self.contents.database, wanted), strict=True)) if wanted else {}
+        for drawing in self._without_fits:
+            drawing.fits = [fits[fit_id] for fit_id in drawing.fit_ids]
+        self._without_fits = []
+        self.folder.start_drawing()
