@@ -1,6 +1,7 @@
 """Time and memory of whole commands, each in a new folder: python scripts/benchmark_scale.py [WORKSPACE]
 
 A workspace with the fetched data adds the calibration of Karlsruhe fine sand, and of ten copies of its tests.
+It also adds the report of 25 and of 100 measured soils, which are copies of one small soil.
 """
 
 import sys
@@ -8,11 +9,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from _timing import cost_of
+from _timing import cost_of, printed
 
 from granfit import Dataset, Workspace, get_model
 
 SOIL = "karlsruhe-fine-sand"
+SMALL_SOIL = "hochstetten-sand"
+REPORTED_MODELS = ("sheng", "bauer", "hardin", "hypoplastic")
 
 
 def measure(label: str, folder: Path, *arguments: str) -> None:
@@ -34,6 +37,19 @@ def copy_soil(source: Workspace, folder: Path, times: int) -> None:
         for copy in range(times):
             renamed = dataset.metadata.model_copy(update={"id": f"{dataset.id}-{copy}"})
             Dataset(renamed, dataset.readings).write(folder / "datasets" / f"{renamed.id}.parquet")
+
+
+def measure_report(source: Workspace, folder: Path, n_soils: int) -> None:
+    names = source.sql("SELECT dataset_id FROM datasets WHERE soil_id = ?", SMALL_SOIL)["dataset_id"]
+    for dataset in map(source.dataset, names):
+        for copy in range(n_soils):
+            about = dataset.metadata
+            soil = about.soil.model_copy(update={"id": f"copy-{copy}", "material": f"Sand {copy}"})
+            renamed = about.model_copy(update={"id": f"{dataset.id}-{copy}", "soil": soil})
+            Dataset(renamed, dataset.readings).write(folder / "datasets" / f"{renamed.id}.parquet")
+    printed(folder, "run", "--mine", *(f"--model={model}" for model in REPORTED_MODELS))
+    measure(f"report of {n_soils} measured soils", folder, "report", "--mine")
+    measure(f"report of {n_soils} soils, nothing changed", folder, "report", "--mine")
 
 
 def write_logger_file(path: Path, count: int) -> None:
@@ -63,6 +79,8 @@ if __name__ == "__main__":
         for times in (1, 10) if len(sys.argv) > 1 else ():
             copy_soil(Workspace(sys.argv[1]), folder := Path(tempfile.mkdtemp(dir=scratch)), times)
             measure(f"sanisand on {49 * times} tests", folder, "run", "--soil", SOIL, "--model", "sanisand")
+        for n_soils in (25, 100) if len(sys.argv) > 1 else ():
+            measure_report(Workspace(sys.argv[1]), Path(tempfile.mkdtemp(dir=scratch)), n_soils)
         multiply_corpus(ten, 10)
         measure("ten times the corpus, cold, 2 processes", ten, "run", "--jobs", "2")
         measure("ten times the corpus, nothing changed", ten, "run")

@@ -31,6 +31,8 @@ Draw = Callable[[], "Figure"]
 _FIGURES_FOR_A_WORKER = 12
 # Each takes about 200 MB.
 _MOST_WORKERS = 2
+# A figure is many small objects. At Python's own rate, looking for garbage takes a seventh of the time.
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 # What comes before it was printed while Python started, and is no answer.
 _GREETING = b"granfit ready to draw\n"
 
@@ -47,9 +49,12 @@ class Drawers:
         self._workers: list[tuple[Process, threading.Thread]] = []
 
     def __enter__(self) -> Drawers:
+        self._thresholds = gc.get_threshold()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         return self
 
     def __exit__(self, *_: object) -> None:
+        gc.set_threshold(*self._thresholds)
         for process, _thread in self._workers:
             process.kill()
             process.wait()
@@ -125,6 +130,7 @@ def serve() -> None:
     from granfit.report.figures.svg import as_svg
 
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     answers.write(_GREETING)
     answers.flush()
     while True:
