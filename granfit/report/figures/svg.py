@@ -58,9 +58,6 @@ def as_svg(figure: Figure) -> bytes:
     minor_ticks = {axis: axis.get_minorticklocs() for axis in axes if axis.get_scale() != "linear"}
     for axis, places in minor_ticks.items():
         _join_unlabelled_ticks(axis, places)
-    for ax in figure.axes:
-        # The ticks that stand out from them lie within the labels.
-        ax.spines[:].set_in_layout(False)
     for axis in axes:
         _repeat_answer(axis, "_update_ticks", partial(_scale_and_room, axis))
     for part in figure.findobj(lambda part: isinstance(part, Text | QuadMesh)):
