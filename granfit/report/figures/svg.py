@@ -17,7 +17,8 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
-from matplotlib.lines import TICKDOWN, TICKLEFT, Line2D
+from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN, TICKLEFT
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, NullLocator
 
@@ -77,7 +78,8 @@ def _join_unlabelled_ticks(axis: Axis, minor_ticks: Iterable[float]) -> None:
     places = [place for place in minor_ticks if low <= place <= high]
     labels = axis.get_minor_formatter().format_ticks(places)
     labelled = [place for place, label in zip(places, labels, strict=True) if label]
-    ax, zeros, settings = axis.axes, [0] * len(places), dict[str, Any](mpl.rcParams)
+    ax, zeros = axis.axes, [0] * len(places)
+    settings: Any = mpl.rcParams
     is_x = axis is ax.xaxis
     name = "xtick" if is_x else "ytick"
     marks = Line2D(
