@@ -1,5 +1,6 @@
 """A long series is solved by blocks, which must give what the whole matrices give."""
 
+import gc
 import tracemalloc
 from dataclasses import asdict
 from functools import cache
@@ -11,7 +12,9 @@ from hypothesis import strategies as st
 from support import STRESS, make_dataset, sheng_line
 
 from granfit import fit, get_model
+from granfit.fitting.optimize import multistart
 from granfit.fitting.optimize.quadratic import Quadratic, QuadraticByBlocks
+from granfit.fitting.points import compression
 from granfit.fitting.problem import jacobian
 from granfit.fitting.problem.residuals import Problem, Sample
 from granfit.fitting.request import Request
@@ -113,3 +116,22 @@ def test_memory_grows_in_proportion_to_the_tests():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 5 * peaks[0]
+
+
+def test_starts_are_screened_on_a_sample_of_points_without_losing_the_optimum(monkeypatch):
+    dataset = scattered_series(30, stress=np.geomspace(10, 1e5, 50))
+    sampled = fit("ecc", dataset, holdout=False)
+    monkeypatch.setattr(multistart, "_LEAST_SCREENED_POINTS", 10**6)
+    assert sampled.rmse == pytest.approx(fit("ecc", dataset, holdout=False).rmse, rel=1e-5)
+
+
+def test_a_tests_readings_are_chosen_once_and_forgotten_with_the_dataset(monkeypatch):
+    calls, step_ends = [], compression.step_ends
+    monkeypatch.setattr(compression, "step_ends", lambda stress: calls.append(1) or step_ends(stress))
+    dataset, before = scattered_series(4), set(compression._CHOSEN)
+    whole = fit("sheng", dataset)
+    assert len(calls) == 4
+    assert fit("sheng", dataset, max_stress_kpa=STRESS[-4]).n_points < whole.n_points
+    del dataset, whole
+    gc.collect()
+    assert set(compression._CHOSEN) <= before

@@ -19,6 +19,7 @@ from granfit._util.typing import Floats, Indices, Mask
 from granfit.fitting.optimize.domain_edge import along_the_edge, inside_the_edge
 from granfit.fitting.optimize.levenberg_marquardt import refine
 from granfit.fitting.optimize.staged import tests_seen
+from granfit.fitting.problem.jacobian import is_long_series
 from granfit.fitting.problem.residuals import WHOLE, Problem, Sample
 from granfit.modeling.terms import arguments_of, call_with
 
@@ -26,6 +27,8 @@ _SCREENED = 256
 # How many are refined, by the number of shared parameters: more of them make more local minima.
 _REFINED = (1, 4, 6, 12, 32)
 _MOST_SCREENED_VALUES = 500_000
+# A long series is screened on no fewer points than this, in all and on average for each test.
+_LEAST_SCREENED_POINTS, _LEAST_FOR_EACH_TEST = 600, 2
 
 # Enough for the ratio below to settle to the last digit.
 _RATIO_ITERATIONS = 40
@@ -122,7 +125,7 @@ def _best_of_many(problem: Problem, base: Floats, sample: Sample, free: Mask) ->
     guesses = guessed_starts(problem, base)
     starts = np.where(free, np.vstack([guesses, spread_starts(problem, base, _SCREENED)]), base)
     starts = np.clip(starts, problem.space.lower, problem.space.upper)
-    costs = _screen(problem, starts, sample)
+    costs = _screen(_thinned(problem) if sample is WHOLE else problem, starts, sample)
     if not np.isfinite(costs).any():
         raise GranfitError(_why_no_start(problem, starts[0]))
     chosen = _most_promising(problem, costs, n_guesses=len(guesses))
@@ -135,6 +138,20 @@ def _why_no_start(problem: Problem, start: Floats) -> str:
     if refusal := problem.law.refusal_of(values):
         return f"The search found no start with the values that are held. At its first, {refusal}"
     return "The model returned NaN or infinity at every start. Check its function, bounds and constraints."
+
+
+def _thinned(problem: Problem) -> Problem:
+    """A sample of a long series' points, which ranks the starts as well as all of them would.
+
+    It has each test's first and last point, and so the ends of the range in which the law must have a value.
+    """
+    points = problem.points
+    wanted = max(_LEAST_SCREENED_POINTS, _LEAST_FOR_EACH_TEST * len(points.test_ids))
+    if not is_long_series(problem) or len(points) < 2 * wanted:
+        return problem
+    rows = np.random.default_rng(problem.settings.seed).random(len(points)) < wanted / len(points)
+    rows[points.first] = rows[points.first - 1] = True
+    return problem.only_at(rows)
 
 
 def _screen(problem: Problem, starts: Floats, sample: Sample) -> Floats:

@@ -111,7 +111,9 @@ def _deviation_of_a_fit(problem: Problem) -> float:
 def _require_enough_points(problem: Problem) -> None:
     if not problem.space.names:
         raise Skip("Every parameter is held, so there is nothing to fit.", "Free one.")
-    distinct = len(set(zip(problem.points.curve.tolist(), problem.points.x.tolist(), strict=True)))
+    order = np.lexsort((problem.points.x, problem.points.curve))
+    x, curve = problem.points.x[order], problem.points.curve[order]
+    distinct = 1 + np.count_nonzero((x[1:] != x[:-1]) | (curve[1:] != curve[:-1]))
     is_exactly_enough = distinct == len(problem.space.names) and has_one_specimen_for_each_part(problem)
     if distinct <= len(problem.space.names) and not is_exactly_enough:
         raise Skip(

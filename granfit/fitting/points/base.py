@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -131,6 +132,13 @@ class Points:
             # Indexing would lay the result out by columns, which slows every operation of the law.
             given[law.per_test] = values[law.per_test].take(self.test[rows], axis=1)
         return law(self.x[rows] * self.x_factor, **given)
+
+    def only_at(self, rows: Mask) -> Points:
+        """Some of the points, among them each test's first. They serve to predict, and for nothing else."""
+        some = copy(self)
+        some.x, some.observed, some.test = self.x[rows], self.observed[rows], self.test[rows]
+        some.first = np.searchsorted(some.test, np.arange(len(self.test_ids)))
+        return some
 
     def roughly(self) -> Points:
         """The same points, predicted more cheaply where that is possible, for a search's first stage."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import lru_cache
+import weakref
+from collections.abc import Hashable, Mapping
+from functools import reduce
 from math import radians, sin
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +21,16 @@ from granfit.fitting.settings import Settings
 from granfit.modeling.law import Law
 from granfit.modeling.terms import Arguments, arguments_of
 
-# Readings of one test. Remembering longer logs would take too much memory.
-_MOST_REMEMBERED = 20_000
+
+class _Chosen(NamedTuple):
+    stress: Floats
+    void_ratio: Floats
+    first_reading: tuple[float, float] | None
+
+
+# Every fold of every law asks for the same readings. They are kept by the identity of a test's two columns,
+# for as long as both exist.
+_CHOSEN: dict[tuple[int, int], dict[Hashable, _Chosen]] = {}
 
 
 def earth_pressure_ratio(k0: float | None, phi_c_deg: float | None) -> tuple[float, bool]:
@@ -37,36 +47,41 @@ def mean_stress_ratio(test_type: str, k0: float | None, phi_c_deg: float | None)
     return (1 + 2 * k0) / 3, assumed
 
 
-@lru_cache(maxsize=256)
-def _ends_of_steps(stress: bytes) -> Mask:
-    """Remembered, since every fold of every law asks it of the same tests."""
-    return step_ends(np.frombuffer(stress))
-
-
 def _settled(test: Mapping[str, Column], keep: Mask) -> tuple[Mapping[str, Column], Mask]:
     """A test whose loads were held is cut down to the last kept reading of each; any other stays whole."""
     kept = np.flatnonzero(keep)
-    stress = np.asarray(test["stress_kpa"][kept], dtype=float)
-    ends = kept[_ends_of_steps(stress.tobytes()) if len(kept) <= _MOST_REMEMBERED else step_ends(stress)]
+    ends = kept[step_ends(test["stress_kpa"][kept])]
     if len(ends) == len(kept):
         return test, keep
     return {name: test[name][ends] for name in ("stress_kpa", "void_ratio")}, keep[ends]
 
 
 def compression_curve(test: Mapping[str, Column], keep: Mask, settings: Settings) -> tuple[Floats, Floats]:
-    return _thinned_in_window(*_settled(test, keep), settings)
+    return _chosen(test, keep, settings)[:2]
 
 
-def _thinned_in_window(
-    settled: Mapping[str, Column], keep: Mask, settings: Settings
-) -> tuple[Floats, Floats]:
+def _chosen(test: Mapping[str, Column], keep: Mask, settings: Settings) -> _Chosen:
+    columns = test["stress_kpa"], test["void_ratio"]
+    if (identity := (id(columns[0]), id(columns[1]))) not in _CHOSEN:
+        for column in columns:
+            weakref.finalize(column, _CHOSEN.pop, identity, None)
+    earlier = _CHOSEN.setdefault(identity, {})
+    if (asked := (keep.tobytes(), settings.min_stress_kpa, settings.max_stress_kpa)) not in earlier:
+        earlier[asked] = _thinned_in_window(*_settled(test, keep), settings)
+    return earlier[asked]
+
+
+def _thinned_in_window(settled: Mapping[str, Column], keep: Mask, settings: Settings) -> _Chosen:
     keep = keep & in_window(settled["stress_kpa"], settings)
     stress, void_ratio = thinned(settled, keep, "stress_kpa", "void_ratio")
-    return np.maximum(stress, 0), void_ratio
+    start = None
+    if keep.any():
+        start = (max(settled["stress_kpa"][keep.argmax()], 0), settled["void_ratio"][keep.argmax()])
+    return _Chosen(np.maximum(stress, 0), void_ratio, start)
 
 
 def on_branches(test: Mapping[str, Column], branches: tuple[str, ...]) -> Mask:
-    return np.logical_or.reduce([test["branch"] == branch for branch in branches])
+    return reduce(np.logical_or, (test["branch"] == branch for branch in branches))
 
 
 def to_mean_stress(points: Points) -> None:
@@ -89,14 +104,11 @@ def _asks_for(law: Law, fact: str) -> bool:
 
 
 def loading_points(metadata: Metadata, tests: Tests, law: Law, settings: Settings) -> Points:
-    curves = []
+    curves, needs_swelling = [], _asks_for(law, "swelling_index")
     for test_id, test in tests.items():
         keep = on_branches(test, settings.branches or ("loading",))
-        facts = {"swelling_index": swelling_index(test)} if _asks_for(law, "swelling_index") else {}
-        settled, keep = _settled(test, keep)
-        stress, void_ratio = _thinned_in_window(settled, keep, settings)
-        first = (keep & in_window(settled["stress_kpa"], settings)).argmax()
-        start = (max(settled["stress_kpa"][first], 0), settled["void_ratio"][first])
+        facts = {"swelling_index": swelling_index(test)} if needs_swelling else {}
+        stress, void_ratio, start = _chosen(test, keep, settings)
         curves.append(Curve(test_id, stress, void_ratio, facts=facts, first_reading=start))
     return against_stress(metadata, curves, law)
 

@@ -26,6 +26,7 @@ class ReportedValues:
             self._add_fact(name, self._values[name])
         # What each derived value rests on, with another derived value replaced by what that rests on.
         self._needs: dict[str, tuple[str, ...]] = {}
+        self._tables: dict[str, Floats] = {}
         self.notes: list[str] = []
         for name, derived in problem.law.derived.items():
             asked = arguments_of(derived.function)
@@ -70,6 +71,11 @@ class ReportedValues:
 
     def table(self, name: str) -> Floats:
         """A row for each position, and a column for each test, or one for all of them."""
+        if name not in self._tables:
+            self._tables[name] = self._table(name)
+        return self._tables[name]
+
+    def _table(self, name: str) -> Floats:
         if self._is_of_readings(name) and name not in self._values:
             # Only when asked for: it can cost a search of its own, which no fold of a hold-out needs.
             function = self.problem.law.derived[name].function

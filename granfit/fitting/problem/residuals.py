@@ -94,6 +94,13 @@ class Problem:
         other.points = points
         return other
 
+    def only_at(self, rows: Mask) -> Problem:
+        """On some of the points, which together weigh as much against the priors as all of them do."""
+        other = self.with_points(self.points.only_at(rows))
+        other.inputs = {name: values[rows] for name, values in self.inputs.items()}
+        other.weights = self.weights[rows] / np.sqrt(rows.mean())
+        return other
+
     def with_loss(self, loss: str) -> Problem:
         other = copy(self)
         other.settings = self.settings.model_copy(update={"loss": loss})
