@@ -19,6 +19,7 @@ from granfit.fitting.problem import jacobian
 from granfit.fitting.problem.residuals import Problem, Sample
 from granfit.fitting.request import Request
 from granfit.fitting.settings import Settings
+from granfit.modeling import Derived, Parameter, compression_model
 
 USUAL = {"bauer": (2e6, 0.35), "ecc_simplified": (3, 0.5)}
 
@@ -105,6 +106,25 @@ def test_a_fold_that_cannot_predict_is_found_by_blocks_too(monkeypatch):
     monkeypatch.setattr(jacobian, "_LONG_SERIES", 2)
     assert "holdout_undetermined" in whole.flags
     assert fit("sheng", dataset).notes == whole.notes
+
+
+def test_a_value_that_is_derived_from_several_tests_keeps_its_interval(monkeypatch):
+    @compression_model(
+        "averaged",
+        source="A test",
+        N=Parameter(0.3, 1e3, log=True),
+        lam=Parameter(0.01, 3),
+        looser_by=Derived(lambda e0: e0 - np.mean(np.atleast_1d(e0), axis=-1, keepdims=True)),
+    )
+    def averaged(stress, e0, N, lam):
+        """Sheng's law."""
+        return sheng_line(stress, e0, N, lam)
+
+    errors = []
+    for least_tests in (2, 100):
+        monkeypatch.setattr(jacobian, "_LONG_SERIES", least_tests)
+        errors.append(fit(averaged, scattered_series(5), holdout=False).parameters["looser_by[T1]"].stderr)
+    assert errors[0] == pytest.approx(errors[1], rel=1e-4)
 
 
 def test_memory_grows_in_proportion_to_the_tests():

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from granfit._util.typing import Floats, Indices
-from granfit.fitting.problem.jacobian import is_long_series, linearize, linearize_by_blocks
+from granfit.fitting.problem.jacobian import is_long_series, linearize, linearize_by_blocks, step_sizes
+from granfit.fitting.problem.reported_values import ReportedValues
 from granfit.fitting.problem.residuals import Problem
 
 # An own value that is felt less than this share of the best felt would be lost in their common move.
 _BARELY_FELT = 1e-3
+_ROUNDING = 1e-10
 
 
 class Blocks(NamedTuple):
@@ -65,11 +67,27 @@ class Blocks(NamedTuple):
 
 def blocks_at(problem: Problem, z: Floats) -> tuple[Floats, Blocks]:
     """The residuals, and their derivatives."""
-    if not is_long_series(problem):
+    if not is_long_series(problem) or _derives_across_tests(problem, z):
         (residuals,), (jacobian,) = linearize(problem, z[None])
         return residuals, Blocks(problem, np.arange(len(z)), jacobian)
     (residuals,), (common,), (by_common,), (by_own,) = linearize_by_blocks(problem, z[None])
     return residuals, _with_barely_felt_as_common(Blocks(problem, common, by_common, by_own))
+
+
+def _derives_across_tests(problem: Problem, z: Floats) -> bool:
+    """Whether a derived value of one test rests on another's own value, as the mean of all e0 would."""
+    if not problem.law.derived:
+        return False
+    own = problem.space.own_columns
+    # Every second test is moved, and then the others. The reference stays, and stays the largest.
+    moved = np.arange(len(z[own])) % 2 == np.arange(2)[:, None]
+    moved[:, z[own].argmax()] &= not problem.references
+    stack = np.tile(z, (3, 1))
+    stack[1:, own] -= moved * np.abs(step_sizes(problem, z, enlarged=1e4))[own]
+    values = ReportedValues(problem, stack)
+    resting = [name for name in problem.law.derived if problem.space.own in values.needs(name)]
+    changes = (np.abs(table[1:] / table[0] - 1) for table in map(values.table, resting))
+    return any((change[~moved] > _ROUNDING).any() for change in changes)
 
 
 def _with_barely_felt_as_common(blocks: Blocks) -> Blocks:
