@@ -90,7 +90,9 @@ def first_state(M_i: Callable[[Array], Array], p0: Array, q0: Array, OCR: Array)
     """The yield surface through the first stress, enlarged by OCR. M_i depends on p_i, so this iterates."""
     p_i = p0
     for _ in range(25):
-        p_i = p0 * np.exp(q0 / p0 / M_i(p_i) - 1)
+        before, p_i = p_i, p0 * np.exp(q0 / p0 / M_i(p_i) - 1)
+        if not np.any(abs(p_i - before) > 0):
+            break
     margin = M_i(OCR * p_i) * (1 + np.log(OCR * p_i / p0)) - q0 / p0
     return OCR * p_i, np.where(OCR > 1, margin, 0.0)
 

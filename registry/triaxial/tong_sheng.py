@@ -72,11 +72,11 @@ def work_before_shearing(p0: Array, e_start: Array, N: Array, lam: Array) -> Arr
     """∫ p dεv along the isotropic line through the consolidated state, by Gauss's rule in ln e."""
     share = p0 * (e_start / N) ** (1 / lam)
     span = -np.log1p(-np.where(share < 1, share, np.nan))
-    nodes, weights = GAUSS_RULE
-    total = 0.0
-    for node, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
-        e = e_start * np.exp(lam * span * (1 - node))
-        total += weight * np.expm1(span * node) / np.expm1(span) * e / (1 + e)
+    # Gauss's points go along a first axis of their own.
+    nodes, weights = (column.reshape(-1, *[1] * span.ndim) for column in GAUSS_RULE)
+    node, weight = (nodes + 1) / 2, weights / 2
+    e = e_start * np.exp(lam * span * (1 - node))
+    total = sum(weight * np.expm1(span * node) / np.expm1(span) * e / (1 + e))
     return p0 * lam * span * total
 
 

@@ -18,6 +18,7 @@ from granfit._util.errors import GranfitError
 from granfit._util.typing import Floats, Indices, Mask
 from granfit.fitting.optimize.domain_edge import along_the_edge, inside_the_edge
 from granfit.fitting.optimize.levenberg_marquardt import refine
+from granfit.fitting.optimize.screening import costs_of_the_best
 from granfit.fitting.optimize.staged import tests_seen
 from granfit.fitting.problem.jacobian import is_long_series
 from granfit.fitting.problem.residuals import WHOLE, Problem, Sample
@@ -125,10 +126,14 @@ def _best_of_many(problem: Problem, base: Floats, sample: Sample, free: Mask) ->
     guesses = guessed_starts(problem, base)
     starts = np.where(free, np.vstack([guesses, spread_starts(problem, base, _SCREENED)]), base)
     starts = np.clip(starts, problem.space.lower, problem.space.upper)
-    costs = _screen(_thinned(problem) if sample is WHOLE else problem, starts, sample)
+    count = min(_REFINED[min(len(problem.space.shared), len(_REFINED) - 1)], problem.law.most_starts)
+    if problem.points.costly:
+        costs = costs_of_the_best(problem, starts, sample, count, n_kept=len(guesses))
+    else:
+        costs = _screen(_thinned(problem) if sample is WHOLE else problem, starts, sample)
     if not np.isfinite(costs).any():
         raise GranfitError(_why_no_start(problem, starts[0]))
-    chosen = _most_promising(problem, costs, n_guesses=len(guesses))
+    chosen = _most_promising(costs, count, n_guesses=len(guesses))
     z, cost = refine(problem, starts[chosen], sample.repeated(len(chosen)), free, best_only=True)
     return z[cost.argmin()]
 
@@ -166,10 +171,9 @@ def _screen(problem: Problem, starts: Floats, sample: Sample) -> Floats:
     return np.concatenate(costs)
 
 
-def _most_promising(problem: Problem, cost: Floats, n_guesses: int) -> Indices:
+def _most_promising(cost: Floats, count: int, n_guesses: int) -> Indices:
     """All the law's guesses, which come first, and the best few of the rest."""
     usable = np.flatnonzero(np.isfinite(cost))
-    count = min(_REFINED[min(len(problem.space.shared), len(_REFINED) - 1)], problem.law.most_starts)
     ranked = usable[np.argsort(cost[usable], kind="stable")]
     return np.concatenate([usable[usable < n_guesses], ranked[ranked >= n_guesses][:count]])
 

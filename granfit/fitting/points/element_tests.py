@@ -62,7 +62,7 @@ class ElementPoints(Points):
         self.experiments, self.tolerance = experiments, _TOLERANCE
         self.reached_kpa = np.array([one.reached_kpa for one in experiments])
         self.loadings = frozenset(loading for one in experiments for loading in one.test.loadings())
-        self._laboratory_strains = laboratory_strains
+        self._judging = np.ones(len(experiments), dtype=bool)
         pressures = [cell_pressure(one.test) for one in experiments if not PATHS[one.test.path].by_stress]
         self.one_pressure = bool(pressures) and max(pressures) < SAME_PRESSURE * min(pressures)
 
@@ -86,17 +86,26 @@ class ElementPoints(Points):
     def predict(self, law: Law, values: Arguments, only: Sequence[str] | None = None) -> Floats:
         assert isinstance(law, Material)
         if only is not None:
-            rows, experiments = self.rows_of(only), [one for one in self.experiments if one.name in only]
-            given = {name: value[rows] if np.ndim(value) == 1 else value for name, value in values.items()}
-            return ElementPoints(self.metadata, experiments, self._laboratory_strains).predict(law, given)
+            return self.judged_by(only).predict(law, values)[:, self.rows_of(only)]
+        if not self._judging.any():
+            return self.observed[None]
         by_test = {
             name: value[self.first] if np.ndim(value) == 1 else value for name, value in values.items()
         }
         if law.k0_parameter:
             by_test |= self._starts_at_rest(by_test[law.k0_parameter])
-        predicted = self._batch.run(law, by_test, self.tolerance).states[:, self._visit, self._column]
+        states = self._batch.run(law, by_test, self.tolerance, self._judging).states
+        predicted = states[:, self._visit, self._column]
         predicted[:, self._in_laboratory_volume] = -np.expm1(-predicted[:, self._in_laboratory_volume])
-        return predicted
+        return (
+            predicted if self._judging.all() else np.where(self._judging[self.test], predicted, self.observed)
+        )
+
+    def judged_by(self, test_ids: Sequence[str]) -> ElementPoints:
+        """The same points, of which only these tests are run. The others count as met exactly."""
+        judged = copy(self)
+        judged._judging = np.array([one.name in test_ids for one in self.experiments])
+        return judged
 
     def _starts_at_rest(self, k0: Array) -> Arguments:
         """An oedometer measures no radial stress, so it starts from the model's own."""

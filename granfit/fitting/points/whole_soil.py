@@ -173,6 +173,8 @@ class SoilPoints(ElementPoints):
 class HandValuePoints(SoilPoints):
     """The few readings of each drained test from which an engineer takes its values."""
 
+    costly = False
+
     def __init__(
         self,
         metadata: Metadata,

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from granfit._util.typing import Floats
+from granfit._util.typing import Floats, Mask
 from granfit.modeling.elements.paths import COLUMNS, PATHS, ElementTest, Response
 from granfit.modeling.terms import Array
 
@@ -56,23 +56,33 @@ class TestBatch:
             "undrained": np.array([test.path == "undrained" for test in tests], dtype=float),
         }
 
-    def run(self, law: Integrable, values: Mapping[str, Array], tolerance: float = TOLERANCE) -> Response:
-        """Each value is a number, or has a row for each parameter set and perhaps a column for each test."""
+    def run(
+        self,
+        law: Integrable,
+        values: Mapping[str, Array],
+        tolerance: float = TOLERANCE,
+        only: Mask | None = None,
+    ) -> Response:
+        """Each value is a number, or has a row for each parameter set and perhaps a column for each test.
+
+        If `only` some tests are run, what the response holds for the others means nothing.
+        """
         from granfit.modeling.elements.integrator import run_tests
 
         known = self.starts | dict(values)
         known |= law.solved_constants(known)
         state = [known["p0"], known["q0"], known["e_start"], 0.0, 0.0, *law.state_at_start(known)]
         columns = [*state, *(known[name] for name in law.constants)]
-        sets = max(np.shape(column)[0] if np.ndim(column) == 2 else 1 for column in columns)
+        sets = max(len(one) if isinstance(one, np.ndarray) and one.ndim == 2 else 1 for one in columns)
         starts = np.empty((sets, len(self.tests), len(columns)))
         for place, column in enumerate(columns):
             starts[..., place] = column
 
-        states = np.empty((sets, len(self._visits), len(state)))
+        states = np.zeros((sets, len(self._visits), len(state)))
+        chosen = np.arange(len(self.tests), dtype=np.int64)[slice(None) if only is None else only]
         steps_a_leg = _MOST_ROUGH_STEPS_A_LEG if tolerance >= ROUGH_TOLERANCE else _MOST_STEPS_A_LEG
         outcomes = run_tests(
-            *law.compiled, self._paths, starts, self._visits, self.edges,
+            *law.compiled, self._paths, starts, self._visits, self.edges, chosen,
             tolerance, steps_a_leg * self._most_legs, states,
         )  # fmt: skip
         if law.small_strain:

@@ -171,22 +171,22 @@ def _near(one: Floats, other: Floats) -> bool:
 
 
 def _run_tests(
-    slope: Any, settle: Any, paths: Floats, starts: Floats, visits: Floats, edges: Indices,
+    slope: Any, settle: Any, paths: Floats, starts: Floats, visits: Floats, edges: Indices, chosen: Indices,
     tolerance: float, most_steps: int, out: Floats,
 ) -> Indices:  # fmt: skip
-    """Run every test with every parameter set. `starts` is (set, test, value), and `out` (set, visit, state).
+    """Run the chosen tests with every set. `starts` is (set, test, value), and `out` (set, visit, state).
 
     Test n has the visits from edges[n] to edges[n + 1]. A set that fails one test is spared the rest.
     """
     outcomes = np.full((len(starts), len(paths)), DIVERGED)
     steps, control = np.empty(most_steps), np.zeros(_STIFFNESS + 1)
-    for test in range(len(paths)):
+    for number, test in enumerate(chosen):
         first, last = edges[test], edges[test + 1]
         for i in range(paths.shape[1]):
             control[i] = paths[test, i]
         leader, leaders_steps = 0, 0
         for row in range(len(starts)):
-            if test and outcomes[row, test - 1] == DIVERGED:
+            if number and outcomes[row, chosen[number - 1]] == DIVERGED:
                 _fill(out[row, first:last], 0, starts[row, test, : out.shape[2]], math.nan)
                 continue
             known = leaders_steps if _near(starts[leader, test], starts[row, test]) else 0
@@ -199,7 +199,7 @@ def _run_tests(
     return outcomes
 
 
-run_tests = compiled_once(
+_compiled = compiled_once(
     _run_tests,
     types.int64[:, ::1](
         types.FunctionType(SLOPE),
@@ -208,9 +208,12 @@ run_tests = compiled_once(
         types.float64[:, :, ::1],
         types.float64[::1],
         types.int64[::1],
+        types.int64[::1],
         types.float64,
         types.int64,
         types.float64[:, :, ::1],
     ),
     njit,
 )
+# Numba would otherwise work out the types of the material's functions at every call.
+run_tests = _compiled.get_overload(_compiled.signatures[0])
