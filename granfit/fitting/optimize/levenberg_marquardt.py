@@ -98,7 +98,8 @@ class _Descent:
             if iteration % _REVIEW_EVERY == 0:
                 going &= ~self._has_stalled(reviewed_cost[self.rows])
                 reviewed_cost = cost.copy()
-            if best_only:
+            # The best is never abandoned, and it often goes on alone for long.
+            if best_only and (still_going > 1 or self.rows[0] != cost.argmin()):
                 going &= stopping.worth_continuing(cost)[self.rows]
         return Refined(z, cost)
 
@@ -159,9 +160,12 @@ class _Descent:
         self.scale *= 1 + _HOLDING_BACK * left_the_domain[:, None] * share**2
 
     def _move_to(self, trial: Quadratic | QuadraticByBlocks, refused: Mask) -> None:
-        if np.count_nonzero(refused):
+        (rows,) = refused.nonzero()
+        if len(rows) == len(refused):
+            return
+        if len(rows):
             for new, old in zip(trial, self.here, strict=True):
-                new[refused] = old[refused]
+                new[rows] = old.take(rows, axis=0)
         self.here = trial
 
     def _has_stalled(self, earlier_cost: Floats) -> Mask:
