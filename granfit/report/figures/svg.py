@@ -82,10 +82,11 @@ def _join_unlabelled_ticks(axis: Axis, minor_ticks: Iterable[float]) -> None:
     settings: Any = mpl.rcParams
     is_x = axis is ax.xaxis
     name = "xtick" if is_x else "ytick"
+    marker: Any = TICKDOWN if is_x else TICKLEFT
     marks = Line2D(
         *((places, zeros) if is_x else (zeros, places)),
         transform=ax.get_xaxis_transform() if is_x else ax.get_yaxis_transform(),
-        marker=TICKDOWN if is_x else TICKLEFT,
+        marker=marker,
         markersize=settings[f"{name}.minor.size"],
         markeredgewidth=settings[f"{name}.minor.width"],
         color=settings[f"{name}.color"],
