@@ -48,6 +48,7 @@ datasets = ["tong-cambria-sand-drained"]
 models = ["own_material"]
 quantity_weights = { q_kpa = 2 }
 exclude_tests = ["15 MPa"]
+priors = false
 """,
     "registry/own_material.py": '''from granfit.modeling import Parameter, constitutive_model
 
@@ -65,12 +66,21 @@ def own_material(p, q, e, d_volume, d_shear, K, G, M):
     return K * d_volume, 3 * G * (1 - q / (M * p)) * d_shear
 ''',
     "sieves.csv": "size (mm),passing (%)\n0.1,5\n0.2,20\n0.4,60\n0.8,100\n",
-    "datasets/published/own.toml": """format_version = 1
+    "figure.clicks.json": """{
+ "format": "granfit clicks", "format_version": 1,
+ "x": {"quantity": "stress", "unit": "MPa", "logarithmic": true,
+       "pixels": [[50, 400], [650, 400]], "values": [0.1, 100]},
+ "y": {"quantity": "void_ratio", "pixels": [[50, 400], [50, 0]], "values": [0.4, 0.8]},
+ "curves": {"loose": [[50, 10], [150, 14], [250, 20], [450, 100], [650, 300]]}
+}
+""",
+    "datasets/published/own.toml": """format_version = 2
 source = "Zeng et al. (2024)"
 
 [[soils]]
 id = "kept-sand"
 material = "Sacramento River sand"
+aliases = ["Kept sand"]
 
 [[soils.sets]]
 model = "ecc"
@@ -90,6 +100,9 @@ KEPT = (
     "FROM runs",
     "FROM readings WHERE dataset_id = 'kept-sand'",
     "FROM published_parameters WHERE soil_id = 'kept-sand'",
+    "FROM readings WHERE dataset_id = 'kept-figure'",
+    "FROM excluded_readings",
+    "SELECT soil_id, note FROM soils WHERE soil_id = 'zeng-ottawa-sand'",
     "FROM own_table",
     "FROM own_view",
 )
@@ -97,6 +110,21 @@ KEPT = (
 
 def kept_rows(workspace: Workspace, query: str) -> list[dict[str, object]]:
     return json.loads(workspace.sql(query).to_json(orient="records", date_format="iso", double_precision=15))
+
+
+def digitize_and_correct(workspace: Workspace) -> None:
+    workspace.import_files(
+        workspace.path / "figure.clicks.json",
+        id="kept-figure",
+        soil="Invented sand",
+        test_type="oedometer",
+        source="Invented, to keep clicks",
+        terms="MIT",
+        citation={"title": "Invented, to keep a citation", "figure": "Fig. 1"},
+        keep_sources=True,
+    )
+    workspace.exclude("kept-figure", test="loose", positions=2, reason="To keep an excluded reading.")
+    workspace.edit(soil="zeng-ottawa-sand", set={"note": "To keep a correction."})
 
 
 def fill(workspace: Workspace) -> None:
@@ -127,8 +155,11 @@ def fill(workspace: Workspace) -> None:
         source="Invented, to keep a grading that names its test",
         facts={"sieved_after_test": f"kept-sand:{bundled.test_ids[0]}"},
     )
+    digitize_and_correct(workspace)
     for study in ("study.toml", "soil.toml"):
         workspace.run(folder / study, progress=False)
+    workspace.run(soils="tong-cambria-sand", models=["mohr_coulomb", "hypoplastic"], progress=False)
+    workspace.pack(folder / "pack.zip")
     own = (
         "CREATE TABLE own_table AS SELECT '砂' AS word; CREATE VIEW own_view AS SELECT model, rmse FROM fits"
     )
@@ -150,8 +181,9 @@ def freeze(release: Path) -> None:
         kept = shutil.copytree(
             scratch, release / "workspace", ignore=shutil.ignore_patterns(".*", "*.duckdb")
         )
-        # Both under names that git does not ignore.
-        shutil.copytree(workspace.path / ".granfit" / "pending", kept / "pending")
+        # All under names that git does not ignore.
+        for name in ("pending", "history"):
+            shutil.copytree(workspace.path / ".granfit" / name, kept / name)
         database = (workspace.path / "granfit.duckdb").read_bytes()
         (kept / "granfit.duckdb.gz").write_bytes(gzip.compress(database, mtime=0))
         rows = {query: kept_rows(workspace, query) for query in KEPT}

@@ -9,7 +9,7 @@ import pytest
 from freeze_release import RELEASES, UNRELEASED, freeze, kept_rows
 from public_surface import is_kept, surface
 
-from granfit import Dataset, Study, Workspace
+from granfit import Dataset, DigitizedFigure, Study, Workspace
 
 RELEASED = sorted(path for path in RELEASES.iterdir() if path.is_dir())
 each_release = pytest.mark.parametrize("release", RELEASED, ids=lambda path: path.name)
@@ -50,7 +50,9 @@ def test_only_a_new_default_is_no_break(promise, offer, kept):
 def old(release, folder):
     shutil.copytree(release / "workspace", folder, dirs_exist_ok=True)
     (folder / "granfit.duckdb").write_bytes(gzip.decompress((folder / "granfit.duckdb.gz").read_bytes()))
-    shutil.move(folder / "pending", folder / ".granfit" / "pending")
+    for name in ("pending", "history"):
+        if (folder / name).exists():
+            shutil.move(folder / name, folder / ".granfit" / name)
     return Workspace(folder)
 
 
@@ -95,6 +97,29 @@ def test_a_soils_calibration_still_simulates_and_is_fitted_alike(release, old):
     )
     assert old.run(old.path / "soil.toml", force=True, progress=False).ok == 1
     assert old.stored_fit("own_material", soil="tong-cambria-sand").values == pytest.approx(stored, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", RELEASED[2:], ids=lambda path: path.name)
+def test_clicks_corrections_and_a_pack_open_whole(release, old, tmp_path_factory):
+    def check_the_figure(workspace):
+        # A decade is 200 pixels and 0.1 of void ratio 100, and the second click is excluded.
+        readings = workspace.dataset("kept-figure").readings
+        assert readings["stress_kpa"].tolist() == pytest.approx([1e2, 1e3, 1e4, 1e5])
+        assert readings["void_ratio"].tolist() == pytest.approx([0.79, 0.78, 0.7, 0.5])
+        assert len(DigitizedFigure.read(workspace.digitized_figure("kept-figure")).points()) == 5
+
+    def note(workspace):
+        return workspace.sql("SELECT note FROM soils WHERE soil_id = 'zeng-ottawa-sand'")["note"][0]
+
+    received = Workspace(tmp_path_factory.mktemp("received"))
+    received.import_pack(old.path / "pack.zip")
+    old.import_card(old.path / "datasets" / "kept-figure.toml", dry_run=True)
+    for workspace in (old, received):
+        check_the_figure(workspace)
+        assert note(workspace) == "To keep a correction."
+    old.undo()
+    assert note(old) != "To keep a correction."
 
 
 def test_a_frozen_release_is_not_written_again(tmp_path):
