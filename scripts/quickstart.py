@@ -1,4 +1,4 @@
-"""Install granfit into .venv, fit every model to every dataset, and show what came of it."""
+"""Install granfit into .venv, fit every model to every dataset, and show what granfit is for."""
 
 import argparse
 import subprocess
@@ -14,58 +14,73 @@ FROM soil_parameters s LEFT JOIN parameters f
 ON (f.dataset_id, f.model, f.name, f.study) = (s.soil_id, 'ecc', 'eta', 'default')
 WHERE s.model = 'ecc' AND s.name = 'eta' AND origin = 'published' ORDER BY angularity, s.material"""
 
-BEST_CALIBRATIONS = """SELECT soil_id, model, n_common_tests AS tests,
+LOOK_UP = """SELECT soil_id, shape, d50_mm, e_min, e_max FROM soils
+WHERE material = 'Toyoura sand' AND shape IS NOT NULL ORDER BY soil_id"""
+
+RANKING = """SELECT rank, model, round(holdout_rmse, 4) AS error_in_void_ratio FROM ranking
+WHERE study = 'default' AND dataset_id = 'zeng-ottawa-sand' AND scope = 'series' AND rank <= 3 ORDER BY ALL"""
+
+BEST_CALIBRATIONS = """SELECT soil_id, model,
+    (SELECT sum(n_tests) FROM calibration_errors e WHERE e.fit_id = r.fit_id) AS tests_fitted,
     round(100 * rmse, 1) AS fitted_error_pct, round(100 * holdout_rmse, 1) AS holdout_error_pct,
-    fit_id IN (SELECT fit_id FROM first_places WHERE clear) AS clearly_first,
-    string_agg(name, ' ' ORDER BY name) FILTER (determined) AS determined
-FROM ranking r JOIN parameters USING (fit_id, soil_id, model)
-WHERE r.study = 'default' AND best_calibration AND r.provenance <> 'reconstructed'
-GROUP BY fit_id, soil_id, model, n_common_tests, rmse, holdout_rmse ORDER BY soil_id, model"""
+    fit_id IN (SELECT fit_id FROM first_places WHERE clear) AS clearly_first
+FROM ranking r WHERE study = 'default' AND best_calibration AND provenance <> 'reconstructed'
+ORDER BY soil_id, model"""
 
-ABOUT_ETA = """
-ECC's η against angularity. published_eta is from Zeng and co-workers. recovered_eta is granfit's fit to
-curves reconstructed from their parameters: it shows that the fitting works, and is no measurement."""
-ABOUT_LEADERBOARD = "\nThe leaderboard on the measured sands, by predicting left-out tests, or else by AICc:"
+ABOUT_LOOK_UP = "\nLook up a sand: `granfit soils toyoura`. Here are the sources that state its shape."
+ABOUT_RANKING = """
+Rank models by predicting a test that was left out: `granfit compare zeng-ottawa-sand`.
+These curves were computed from ECC, and are no measurements."""
 ABOUT_CALIBRATIONS = (
-    "\nEach soil's best constitutive calibration, and the parameters that its tests determine:"
+    "\nRank models. Each measured soil's best calibration; `granfit compare --soil ID` has the others."
 )
+ABOUT_ETA = """
+Find a trend: `granfit correlate ecc.eta angularity`. published_eta is from Zeng and co-workers.
+recovered_eta, fitted to curves computed from their parameters, only shows that the fitting works."""
 ACTIVATE = "source .venv/bin/activate" if PROGRAMS == "bin" else ".venv\\Scripts\\activate"
-NEXT_OFFLINE = f"""
-Next:
-  python3 scripts/quickstart.py --fetch    download measured sands, and rank the models on them
-  {ACTIVATE:40} put granfit on your path, and then:
-  granfit soils zeng-ottawa-sand           look up a soil
-  granfit report                           write the pages to browse
-  granfit import --help                    bring in your own tests"""
-NEXT_WITH_DATA = f"""
-Next, open report/index.html. Or, after `{ACTIVATE}`:
-  granfit soils karlsruhe-fine-sand        look up a soil
-  granfit plot --soil hochstetten-sand     draw its best calibration
-  granfit import --help                    bring in your own tests"""
+OPEN_THE_APP = f"\nTo import your own tests or digitize a figure, type `{ACTIVATE}` and then `granfit app`."
+NEXT_OFFLINE = "To rank the models on measured sands, run this again with --fetch."
+NEXT_WITH_DATA = "To browse these results, open report/index.html."
 NOT_ALL_FETCHED = "\nSome datasets could not be fetched, as said above. The quickstart goes on without them."
+NEXT_IF_INCOMPLETE = "Not every dataset was fetched. Run again with --fetch, or name a copy with --mirror."
+
+# It runs one command, and gives its exit status and what it printed.
+Granfit = Callable[..., tuple[int, str]]
 
 
-def tour(granfit: Callable[..., int], fetch: bool = False, mirror: str | None = None) -> int:
-    """`granfit` runs one command and gives its exit status, as this does."""
-    is_incomplete = fetch and granfit("fetch", *(["--mirror", mirror] if mirror else [])) != 0
-    if is_incomplete:
-        print(NOT_ALL_FETCHED, flush=True)
-    steps = [(None, ["run"]), (ABOUT_ETA, ["sql", HEADLINE])]
+def tour(granfit: Granfit, fetch: bool = False, mirror: str | None = None) -> None:
+    def output_of(*command: str) -> str:
+        status, printed = granfit(*command)
+        if status:
+            print(printed)
+            raise SystemExit(status)
+        return printed.rstrip()
+
+    is_incomplete = False
     if fetch:
-        steps += [(ABOUT_LEADERBOARD, ["compare"]), (ABOUT_CALIBRATIONS, ["sql", BEST_CALIBRATIONS])]
-        steps += [(None, ["report"])]
-    for introduction, command in steps:
-        if introduction:
-            print(introduction, flush=True)
-        if status := granfit(*command):
-            return status
-    print(NEXT_WITH_DATA if fetch and not is_incomplete else NEXT_OFFLINE)
-    if is_incomplete:
-        print("\nNot every dataset was fetched. Run again with --fetch, or name a copy with --mirror.")
-    return 0
+        status, credits = granfit("fetch", *(["--mirror", mirror] if mirror else []))
+        is_incomplete = status != 0
+        print(credits, NOT_ALL_FETCHED if is_incomplete else "", flush=True)
+    print(output_of("run"), flush=True)
+    if fetch:
+        output_of("report")
+
+    is_measured = fetch and not is_incomplete
+    trend = output_of("correlate", "ecc.eta", "angularity").splitlines()
+    screen = [ABOUT_LOOK_UP, output_of("sql", LOOK_UP)]
+    screen += [ABOUT_CALIBRATIONS if is_measured else ABOUT_RANKING]
+    screen += [output_of("sql", BEST_CALIBRATIONS if is_measured else RANKING)]
+    screen += [ABOUT_ETA, output_of("sql", HEADLINE), *_verdict(trend), OPEN_THE_APP]
+    screen += [NEXT_IF_INCOMPLETE if is_incomplete else NEXT_WITH_DATA if fetch else NEXT_OFFLINE]
+    print("\n".join(screen))
 
 
-def main() -> int:
+def _verdict(lines: list[str]) -> list[str]:
+    """The two sentences beneath the table of `granfit correlate`."""
+    return lines[lines.index("") + 1 :][:2]
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--fetch", action="store_true", help="download the measured sands too, and write the report"
@@ -77,9 +92,14 @@ def main() -> int:
     # The commands run in the checkout, which need not be the current folder.
     mirror = asked.mirror if not asked.mirror or "://" in asked.mirror else str(Path(asked.mirror).resolve())
     program = prepare("app") / "granfit"
-    return tour(lambda *arguments: subprocess.call([program, *arguments], cwd=ROOT), asked.fetch, mirror)
+
+    def granfit(*arguments: str) -> tuple[int, str]:
+        done = subprocess.run([program, *arguments], cwd=ROOT, stdout=subprocess.PIPE, check=False)
+        return done.returncode, done.stdout.decode().replace("\r\n", "\n")
+
+    tour(granfit, asked.fetch, mirror)
 
 
 if __name__ == "__main__":
     print_any_letter()
-    raise SystemExit(main())
+    main()

@@ -7,6 +7,7 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import typer
@@ -27,52 +28,40 @@ from granfit.cli import (
     serving,
     sharing,
 )
-from granfit.cli.help_pages import CommandWithExamples
+from granfit.cli.help_pages import CommandsByJob, CommandWithExamples
 from granfit.cli.shared import choose_workspace, say
 from granfit.engine.launching import ONE_THREAD
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
-    help="Fit laws of compression, grading, critical state and crushing to laboratory tests on sand.",
+    cls=CommandsByJob,
+    help="Turn laboratory tests on sand into model parameters. `granfit COMMAND --help` has examples.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 app.callback()(choose_workspace)
-app.command("import", cls=CommandWithExamples)(importing.import_)
-for _command in (
-    curating.fetch,
-    curating.check,
-    curating.critical_state,
-    correcting.edit,
-    correcting.exclude,
-    correcting.rename,
-    correcting.remove,
-    correcting.undo,
-    sharing.cite,
-    sharing.pack,
-    browsing.soils,
-    browsing.datasets,
-    browsing.models,
-    running.run,
-    running.sql,
-    running.export,
-    comparing.compare,
-    answers.correlate,
-    answers.table,
-    answers.predict,
-    designing.design,
-    answers.estimate,
-    answers.simulate,
-    exporting.material,
-    answers.breakage,
-    figures.plot,
-    figures.report,
-    serving.app,
-):
-    app.command(cls=CommandWithExamples)(_command)
+_BY_JOB: dict[str, list[Callable[..., None]]] = {
+    "Work in the browser": [serving.app],
+    "Bring in tests": [importing.import_, curating.fetch, curating.check, curating.critical_state],
+    "Correct them": [
+        correcting.edit, correcting.exclude, correcting.rename, correcting.remove, correcting.undo,
+    ],
+    "Fit and compare models": [running.run, comparing.compare, figures.plot, figures.report],
+    "Get parameters for design": [
+        designing.design, exporting.material, answers.estimate, answers.predict, answers.simulate,
+    ],
+    "Look up, and ask across soils": [
+        browsing.soils, browsing.datasets, browsing.models, answers.correlate, answers.breakage, running.sql,
+    ],
+    "Publish and share": [answers.table, running.export, sharing.cite, sharing.pack],
+}  # fmt: skip
+for _job, _commands in _BY_JOB.items():
+    for _command in _commands:
+        _name = _command.__name__.rstrip("_").replace("_", "-")
+        app.command(_name, cls=CommandWithExamples, rich_help_panel=_job)(_command)
 
 
 def _collect_garbage_seldom() -> None:

@@ -1,8 +1,8 @@
-"""What --help shows: a command's options under headings, and examples of its use."""
+"""What --help shows: commands and options under headings, and examples of each command's use."""
 
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 EXAMPLES = {
     "import": [
@@ -64,6 +64,20 @@ def heading_of(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
         return "Arguments"
     return getattr(parameter, "rich_help_panel", None) or "Options"
+
+
+class CommandsByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for name, command in self.commands.items():
+            summary = (command.help or "").partition("\n\n")[0]
+            sections.setdefault(getattr(command, "rich_help_panel", ""), []).append(
+                (name.ljust(width), summary)
+            )
+        for heading, lines in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(lines)
 
 
 class CommandWithExamples(TyperCommand):

@@ -1,5 +1,6 @@
 """Every command's --help shows examples that the command accepts."""
 
+import re
 import shlex
 
 import pytest
@@ -7,6 +8,7 @@ import typer
 from typer.testing import CliRunner
 
 from granfit.cli import app
+from granfit.cli.help_pages import EXAMPLES
 
 COMMANDS = typer.main.get_command(app).commands
 
@@ -46,3 +48,10 @@ def test_each_option_of_import_stands_under_a_heading():
 def test_o_is_short_for_output_wherever_that_is_an_option(name):
     for parameter in COMMANDS[name].params:
         assert ("-o" in parameter.opts) == ("--output" in parameter.opts)
+
+
+def test_every_command_is_listed_once_under_a_job():
+    parts = CliRunner().invoke(app, ["--help"]).output.split("\n\n")
+    jobs = {part.partition(":")[0]: re.findall(r"^  ([a-z-]+)  ", part, re.MULTILINE) for part in parts[3:]}
+    assert sorted(name for names in jobs.values() for name in names) == sorted(EXAMPLES)
+    assert {"design", "material"} <= set(jobs["Get parameters for design"])

@@ -11,11 +11,11 @@ def tour(cli, capsys, **options):
     def granfit(*arguments):
         ran.append(arguments[0])
         printed.append(capsys.readouterr().out)
-        result = cli(*arguments) if arguments[0] != "report" else (0, "", "")
-        printed.extend(result[1:])
-        return result[0]
+        status, out, err = cli(*arguments) if arguments[0] != "report" else (0, "", "")
+        printed.append(err)
+        return status, out
 
-    assert quickstart.tour(granfit, **options) == 0
+    quickstart.tour(granfit, **options)
     return ran, "".join(printed) + capsys.readouterr().out
 
 
@@ -29,9 +29,11 @@ def test_it_goes_on_when_no_download_works(cli, capsys, corpus, folder):
     shutil.copy(corpus.path / "granfit.duckdb", folder)
     (folder / "empty").mkdir()
     ran, printed = tour(cli, capsys, fetch=True, mirror="empty")
-    assert ran == ["fetch", "run", "sql", "compare", "sql", "report"]
+    assert ran[:3] == ["fetch", "run", "report"]
     assert "cannot get" in printed and "Quiou sand" in printed
     assert "Not every dataset was fetched" in printed
+    last_screen = printed[printed.index("Look up a sand") :]
+    assert len(last_screen.splitlines()) <= 40 and "granfit app" in last_screen
     (shown,) = (block for block in blocks(PAGES[0]) if "recovered_eta" in block.text)
     require_shown(shown.text.splitlines(), printed)
 
@@ -42,3 +44,5 @@ def test_the_best_calibration_of_a_measured_soil_is_listed(measured):
         "hochstetten-sand",
         measured.compare(soil="hochstetten-sand")["model"][0],
     )
+    # Hochstetten has two oedometer tests and three drained ones.
+    assert best["tests_fitted"] == 5
