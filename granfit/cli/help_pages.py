@@ -56,7 +56,7 @@ EXAMPLES = {
         "granfit plot ecc.eta angularity --width 85 --labels numbers --output eta.pdf",
     ],
     "report": ["granfit report", "granfit report --soil my-sand --output for-the-client"],
-    "app": ["granfit app", "granfit --workspace my-sands app --port 8765 --no-browser"],
+    "app": ["granfit app", "granfit app --port 8765 --no-browser"],
 }
 
 
