@@ -30,7 +30,7 @@ ORDER BY soil_id, model"""
 ABOUT_LOOK_UP = "\nLook up a sand: `granfit soils toyoura`. Here are the sources that state its shape."
 ABOUT_RANKING = """
 Rank models by predicting a test that was left out: `granfit compare zeng-ottawa-sand`.
-These curves were computed from ECC, and are no measurements."""
+These curves were computed from ECC, and are not measurements."""
 ABOUT_CALIBRATIONS = (
     "\nRank models. Each measured soil's best calibration; `granfit compare --soil ID` has the others."
 )
