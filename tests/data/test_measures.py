@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from granfit.data.branches import split_branches
 from granfit.data.measures.compression import compression_measures
+from granfit.data.measures.log_curve import LogCurve
 
 YIELDS = ["yield_curvature_kpa", "yield_m_max_kpa", "yield_m_min_kpa"]
 SPACINGS = st.sampled_from([np.linspace, np.geomspace])
@@ -106,3 +107,19 @@ def test_a_small_loop_that_swells_is_an_unloading():
 def test_cr_is_never_negative(readings):
     cr = measures(*zip(*readings, strict=True))["cr"]
     assert cr is None or cr >= 0
+
+
+@pytest.mark.parametrize(
+    "stress",
+    [np.geomspace(5, 3e4, 400), 12.5 * 2.0 ** np.arange(7), np.r_[1, 2, np.linspace(8e3, 1e4, 12)]],
+    ids=["logged", "load steps", "bunched"],
+)
+def test_smoothing_is_a_weighted_cubic_about_each_level(stress):
+    curve = LogCurve.of(stress, crushing(stress) + np.random.default_rng(0).normal(0, 1e-3, len(stress)))
+    at = np.linspace(curve.level[1], curve.level[-2], 9)
+    smoothed = np.transpose([matrix @ curve.void_ratio for matrix in curve.local_cubics(at, 0.1)])
+    for offsets, found in zip(curve.level - at[:, None], smoothed, strict=True):
+        width = max(np.sort(abs(offsets))[3] / 2.5, 0.1)
+        weights = np.exp(-((offsets / width) ** 2) / 4)
+        cubic = np.polynomial.polynomial.polyfit(offsets, curve.void_ratio, 3, w=weights)
+        assert found == pytest.approx(cubic[:3] * [1, 1, 2], rel=1e-7)

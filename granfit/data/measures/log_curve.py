@@ -14,6 +14,8 @@ _RESOLUTION = 0.01
 _HELD = 0.015
 _MEDIAN_OF_UNIT_NOISE = 0.6745
 _FEWEST_TO_SHOW_NOISE = 15
+# A weight of exp(−this) is nothing, and far smaller numbers are slow to compute with.
+_NO_WEIGHT = 200
 
 
 class LogCurve(NamedTuple):
@@ -62,10 +64,8 @@ class LogCurve(NamedTuple):
         # Wide enough to span several points, however sparse they are there.
         width = np.maximum(np.sort(np.abs(offsets))[:, 3:4] / 2.5, least_width)
         # Counts would tilt the window towards high stress in a test logged in equal steps, so are left out.
-        weights = np.exp(-((offsets / width) ** 2) / 4)
-        design = offsets[..., None] ** np.arange(4) * weights[..., None]
-        terms = np.linalg.pinv(design) * weights[:, None, :]
-        return Cubics(value=terms[:, 0], slope=terms[:, 1], bend=2 * terms[:, 2])
+        weights = np.exp(-np.minimum(np.square(offsets / width) / 2, _NO_WEIGHT))
+        return _fitted_cubics(offsets, weights)
 
 
 class Cubics(NamedTuple):
@@ -74,6 +74,30 @@ class Cubics(NamedTuple):
     value: Floats
     slope: Floats
     bend: Floats
+
+
+def _fitted_cubics(offsets: Floats, weights: Floats) -> Cubics:
+    """Weighted least squares in each row, by polynomials that are orthogonal on its points (Forsythe 1957).
+
+    Each is the one before times the offset, less its parts along all the earlier ones.
+    """
+    count = len(offsets)
+    # Each polynomial at the points, its coefficients up to the square, and what projects a curve on it.
+    polynomials, projections = np.ones((2, count, 4, offsets.shape[1]))
+    coefficients = np.zeros((count, 4, 3))
+    coefficients[:, 0, 0] = 1
+    for degree in range(4):
+        polynomial = polynomials[:, degree]
+        if degree:
+            np.multiply(polynomials[:, degree - 1], offsets, out=polynomial)
+            coefficients[:, degree, 1:] = coefficients[:, degree - 1, :-1]
+            parts = np.vecdot(projections[:, :degree], polynomial[:, None])[:, None]
+            polynomial -= (parts @ polynomials[:, :degree])[:, 0]
+            coefficients[:, degree] -= (parts @ coefficients[:, :degree])[:, 0]
+        weighted = np.multiply(weights, polynomial, out=projections[:, degree])
+        weighted /= np.vecdot(weighted, polynomial)[:, None]
+    terms = (coefficients * [1, 1, 2]).transpose(0, 2, 1) @ projections
+    return Cubics(value=terms[:, 0], slope=terms[:, 1], bend=terms[:, 2])
 
 
 def standard_error(matrix: Floats, scatter: Floats) -> Floats:

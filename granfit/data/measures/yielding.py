@@ -48,6 +48,8 @@ def yield_stresses(curve: LogCurve) -> dict[str, float | None]:
         shapes = _shapes(curve, window)
         for name, measure in _MEASURES.items():
             stresses[name] = stresses[name] or _place(measure, curve, shapes)
+        if all(stresses.values()):
+            break
     return stresses
 
 
@@ -76,10 +78,9 @@ def _shapes(curve: LogCurve, window: float) -> list[_Shape]:
     cubics, scatter = curve.local_cubics(level, window), curve.scatter(_FEWEST_POINTS)
     errors = standard_error(cubics.slope, scatter), standard_error(cubics.bend, scatter)
     copies = curve.void_ratio + scatter * np.random.default_rng(0).standard_normal((_COPIES, len(scatter)))
-    return [
-        _Shape(level, cubics.value @ e, cubics.slope @ e, cubics.bend @ e, *errors)
-        for e in (curve.void_ratio, *copies)
-    ]
+    curves = np.vstack([curve.void_ratio, copies])
+    smoothed = zip(*(curves @ matrix.T for matrix in cubics), strict=True)
+    return [_Shape(level, void_ratio, slope, bend, *errors) for void_ratio, slope, bend in smoothed]
 
 
 def _place(measure: _Measure, curve: LogCurve, shapes: list[_Shape]) -> float | None:
