@@ -68,7 +68,9 @@ def unloaded_void_ratio(k: Array, b: Array, e_rev: Array) -> Array:
     for _ in range(MOST_NEWTON_STEPS):
         ratio = (1 + e0) / (b - e0)
         slope = 1 - 2 * k * ratio * (1 + b) / (b - e0) ** 2
-        step = np.where(slope > 0, (e_rev + k * ratio**2 - e0) / slope, np.nan)
+        step = (e_rev + k * ratio**2 - e0) / slope
+        # A long step can leap the pole at e0 = b, to a root that no unloading reaches.
+        step = np.where((slope > 0) & ((e0 + step < b) == (e0 < b)), step, np.nan)
         roots[unsolved] = e0 = e0 + step
         if not len(moving := np.flatnonzero(np.abs(step) > 1e-13)):
             break

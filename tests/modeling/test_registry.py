@@ -160,3 +160,16 @@ def test_a_package_can_bring_models(tmp_path, monkeypatch):
     (info / "entry_points.txt").write_text("[granfit.models]\ntheirs = their_models\n")
     monkeypatch.syspath_prepend(tmp_path)
     assert get_model("brought").eval(stress=100, e0=0.8, c=1e-3) == pytest.approx(0.7)
+
+
+def test_unloading_that_no_void_ratio_below_the_pole_explains_has_no_value():
+    # With k = 4 / A_ur, Eq. 11 is the cubic (e0 − e_rev)(b − e0)² = k (1 + e0)².
+    stiffness, b, e_rev = np.geomspace(5, 500, 200), 2.6, 0.78
+    expected = []
+    for k in 4 / stiffness:
+        roots = np.roots(np.polysub(np.poly([e_rev, b, b]), k * np.poly([-1, -1])))
+        expected.append(min((root.real for root in roots if not root.imag and root.real < b), default=np.nan))
+    law = get_model("vallejos_unloading")._law
+    with np.errstate(all="ignore"):
+        found = law(np.zeros(200), A_ur=stiffness, alpha=0.5, b=b, stress_rev=400, e_rev=e_rev)
+    assert found == pytest.approx(expected, nan_ok=True)
