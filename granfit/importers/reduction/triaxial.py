@@ -19,8 +19,10 @@ from granfit.importers.reduction.specimen import (
     initial_void_ratio,
     measured_void_ratio,
 )
+from granfit.importers.reduction.stated_consolidation import after_consolidation, stated_consolidation
 from granfit.importers.reduction.stresses import effective_stresses, signed_deviator
 from granfit.importers.reduction.unread import doubt
+from granfit.importers.tables.channel_columns import STATES
 from granfit.importers.tables.gdslab import counts_inflow
 
 # A load below this share of its peak is no load.
@@ -53,6 +55,9 @@ def reduce_triaxial(test: Channels) -> dict[str, Floats]:
     from_start = _is_at_rest(load) or stages.is_chosen_by_name(test)
     axial = _axial_strain(test, gauge, load, from_start)
     volume = _volume(test, axial, load, from_start)
+    if stated := stated_consolidation(test, gauge, from_start):
+        axial = after_consolidation(stated.axial, axial, gauge)
+        volume = _consolidated(test, volume, stated.volumetric)
     if test.has("force"):
         # The specimen stays a right cylinder, so its area is its volume over its height.
         area = area_mm2(test, "a force") * (1 - volume.strain) / (1 - axial)
@@ -60,7 +65,7 @@ def reduce_triaxial(test: Channels) -> dict[str, Floats]:
         stages.refuse_consolidation(test, gauge, stresses)
         check_triaxial_stresses(test, stresses)
     volumetric = volume.strain
-    if from_start and _follows_consolidation(test, gauge, axial, volumetric):
+    if stated or (from_start and _follows_consolidation(test, gauge, axial, volumetric)):
         _say_how_the_stage_starts(test, axial, volume)
         axial, volumetric = from_stage_start(axial), from_stage_start(volumetric)
     else:
@@ -137,6 +142,16 @@ def _volume(test: Channels, axial: Floats, load: Floats, from_start: bool) -> Vo
     if void_ratio is None and strain[0] == 0:
         consolidation.warn_of_lost_consolidation(test)
     e0 = initial_void_ratio(test) if void_ratio is None else void_ratio[0]
+    return Volume(strain, e0 - (1 + e0) * strain)
+
+
+def _consolidated(test: Channels, volume: Volume, before: float) -> Volume:
+    """With a volumetric strain that came before the first reading. A column of void ratios has it already."""
+    source = "volume_change" if "volume_change" in test.used else None
+    strain = after_consolidation(before, volume.strain, source)
+    if test.has(*STATES):
+        return Volume(strain, volume.void_ratio)
+    e0 = volume.void_ratio[0]
     return Volume(strain, e0 - (1 + e0) * strain)
 
 

@@ -65,6 +65,29 @@ _KINDS = {
     ),
     "back_pressure_kpa": _Kind(r"back ?pressure( u ?[0b])?|bp|u ?b", "stress", 1, 1e5),
 }
+_AFTER = (
+    r"(after|post|at end|end) consolidation|consolidated|(before|(at )?start) shear(ing)?|pre ?shear(ing)?"
+)
+_DURING = r"((in|during|on|due to) )?consolidation"
+
+
+def _either_order(quantity: str, when: str) -> str:
+    return rf"(({quantity}) ({when})|({when}) ({quantity}))( (delta ?|d ?)?[hldve] ?c)?"
+
+
+OF_CONSOLIDATION = {
+    "consolidated_height_mm": _Kind(_either_order("height|length", _AFTER), "length", 2, 3000),
+    "consolidated_diameter_mm": _Kind(_either_order("diameter", _AFTER), "length", 10, 2000),
+    "consolidated_volume_mm3": _Kind(_either_order("volume", _AFTER), "volume", 1e3, 1e10),
+    "consolidated_e": _Kind(_either_order("voids? ratio", _AFTER), "ratio", 0.1, 15),
+    "consolidation_settlement_mm": _Kind(
+        _either_order("height change|change in height|settlement", f"{_DURING}|{_AFTER}"), "length", -300, 300
+    ),
+    "consolidation_volume_mm3": _Kind(
+        _either_order("volume change|change in volume", f"{_DURING}|{_AFTER}"), "volume", -1e9, 1e9
+    ),
+}
+_KINDS |= OF_CONSOLIDATION
 _SAYS_NO_MORE = re.compile(
     r"\b(initiale?|inicial|init|original|specimen|sample|soil|solids|of|the|average)\b"
     r"|\b(anfangs|proben)+|^(初始|初期|试样|供試体)+"
@@ -125,7 +148,7 @@ def _fact(name: str, cell: Cell, unit_beside: str) -> tuple[str, float] | None:
     if key is None:
         return None
     kind, unit = _KINDS[key], read_unit(heading.unit or "")
-    if key in ("e0", "gs") and (unit is None or unit.spelling == "fraction"):
+    if key in ("e0", "consolidated_e", "gs") and (unit is None or unit.spelling == "fraction"):
         factor = 1.0
     elif unit and unit.dimension == kind.dimension:
         factor = unit.factor
