@@ -163,7 +163,7 @@ class Source:
                     f"{model} was fitted to {listed(fitted)}. Choose one with --dataset."
                     if fitted
                     else f"The soil {self.soil} has no published or fitted {model}. "
-                    "Run `granfit run`, or give --set."
+                    f"Run `granfit run --soil {self.soil} --model {model}`, or give --set."
                 )
             dataset = fitted[0]
         return find_fit(self.database, model, dataset, self.test, self.study)

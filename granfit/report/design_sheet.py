@@ -97,6 +97,10 @@ def _about_the_fit(sheet: DesignSheet) -> str:
     return (
         f"Hardening Soil, {stored}. Up to the peaks, its RMS error is {100 * errors['q_kpa'][1]:.1f} % of "
         f"the peak in q, and {100 * errors['volumetric_strain'][0]:.2f} % in volumetric strain."
+    ) + (
+        f" In compression it is {errors['void_ratio'][0]:.4f} in void ratio."
+        if "void_ratio" in errors
+        else ""
     )
 
 

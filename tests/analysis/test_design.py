@@ -14,6 +14,7 @@ from granfit import GranfitError, GranfitWarning, Study, Workspace
 from granfit.analysis.design import sheet as sheets
 from granfit.analysis.design.by_hand import HandValues
 from granfit.analysis.design.cautions import cautions_on
+from granfit.analysis.design.overstated import misstated_stiffness
 from granfit.data import dataset
 from granfit.report.figures.design import design_figures
 
@@ -78,6 +79,24 @@ def test_the_hand_values_of_a_series_with_an_oedometer(workspace):
     }  # fmt: skip
     assert said.count("no characteristic value") == said.count("has no limit") == 1
     assert "cohesion" not in said
+
+
+def test_an_oedometers_unloading_gives_eur_and_a_set_is_checked_against_it():
+    eur, k0 = 150_000, 1 - sine(38)
+    stress, void_ratio = oedometer()
+    # Elastic with ν = 0.2: dσ3 = dσ1 / 4, and the constrained modulus is Eur / 0.9.
+    back = np.array([400, 200, 100.0])
+    at_turn, radial = k0 * 8, k0 * 8 - (800 - back) / 400
+    swelling = 0.9 / eur * 400 * (at_turn ** (1 - M) - radial ** (1 - M)) / (1 - M)
+    readings = np.append(stress, back), np.append(void_ratio, void_ratio[-1] + (1 + void_ratio[0]) * swelling)
+    sheared = make_dataset({f"D{cell}": drained(cell) for cell in (50, 200)}, test_type="triaxial_drained")
+    hand = HandValues.of(dataset.tests_of(sheared), dataset.tests_of(make_dataset({"O": readings})))
+    assert hand.eur_of_unloading == pytest.approx(eur, rel=0.005)
+
+    true = {"c": 0, "phi": 38, "E50": E50, "Eoed": EOED, "Eur": eur, "m": M}
+    assert not list(misstated_stiffness(hand, true, "set"))
+    soft, unloading = misstated_stiffness(hand, true | {"Eoed": 0.7 * EOED, "Eur": 3 * E50}, "set")
+    assert "softer than the tests: Eoed is 0.70" in soft and "--set Eur=150000" in unloading
 
 
 @pytest.mark.parametrize("cells", [[200], [200, 205]])

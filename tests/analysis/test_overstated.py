@@ -7,7 +7,7 @@ import pytest
 from support import make_dataset
 
 from granfit.analysis.design.by_hand import Chord, Circle, DrainedTest, HandValues, envelope_of
-from granfit.analysis.design.overstated import overstated_stiffness, overstated_strength
+from granfit.analysis.design.overstated import misstated_stiffness, overstated_strength
 
 TRUE = {"c": 0, "phi": 30, "psi": 5, "E50": 30_000, "Eoed": 20_000, "m": 0.5}
 
@@ -38,7 +38,7 @@ def hand_values():
 )
 def test_only_the_unsafe_side_is_pointed_out(change, expected):
     hand, values = hand_values(), TRUE | change
-    said = [*overstated_strength(hand, values, "set"), *overstated_stiffness(hand, values, "set")]
+    said = [*overstated_strength(hand, values, "set"), *misstated_stiffness(hand, values, "set")]
     assert len(said) == len(expected)
     assert all(words in text for words, text in zip(expected, said, strict=True))
 

@@ -31,6 +31,9 @@ _DILATION_SPAN, _SMOOTHING, _STEP = 0.01, 0.002, 0.0005
 _LEAST_CHORD = 1.3
 # Further up, grains may crush, and the modulus no longer follows the line that holds at 100 kPa.
 _HIGHEST_CHORD_KPA = 1000.0
+# Below about this share of the load at the turn, the radial stress is no longer the least.
+_DEEPEST_UNLOADING = 0.2
+USUAL_NU = 0.2
 
 
 class Circle(NamedTuple):
@@ -82,6 +85,23 @@ class Chord(NamedTuple):
     name: str
     stress_kpa: float
     modulus_kpa: float
+
+
+class Unloading(NamedTuple):
+    """An oedometer's first unloading, with the strain that it recovers."""
+
+    from_kpa: float
+    to_kpa: float
+    strain: float
+
+    def reference_modulus(self, k0: float, exponent: float) -> float:
+        """The Eur at σ3 = 100 kPa with which an elastic specimen would swell as much."""
+        nu, axial = USUAL_NU, np.linspace(self.to_kpa, self.from_kpa, 201)
+        radial = k0 * self.from_kpa - nu / (1 - nu) * (self.from_kpa - axial)
+        # A very low K0 would end in tension.
+        least = np.clip(radial, 1, axial)
+        chord = (self.from_kpa - self.to_kpa) / self.strain
+        return float(chord * (1 + nu) * (1 - 2 * nu) / (1 - nu) * np.mean((P_R / least) ** exponent))
 
 
 def read_drained_test(name: str, test: Test) -> DrainedTest:
@@ -146,6 +166,20 @@ def read_chords(name: str, test: Test) -> list[Chord]:
     ]
 
 
+def read_unloading(test: Test) -> Unloading | None:
+    """None if there is none, or it is too short or does not swell."""
+    stress, void_ratio, unloads = test["stress_kpa"], test["void_ratio"], test["branch"] == "unloading"
+    turn = end = int(unloads.argmax()) - 1
+    if turn < 0:
+        return None
+    while end + 1 < len(stress) and unloads[end + 1] and stress[end + 1] >= _DEEPEST_UNLOADING * stress[turn]:
+        end += 1
+    strain = float((void_ratio[end] - void_ratio[turn]) / (1 + void_ratio[0]))
+    if strain <= 0 or stress[turn] < _LEAST_CHORD * stress[end]:
+        return None
+    return Unloading(float(stress[turn]), float(stress[end]), strain)
+
+
 def friction_without_cohesion(circles: Sequence[Circle]) -> float:
     """The least-squares tangent through the origin: radius = centre × sin φ."""
     centre, radius = np.transpose(circles)
@@ -185,13 +219,15 @@ class HandValues:
 
     drained: Sequence[DrainedTest]
     chords: Sequence[Chord]
+    unloadings: Sequence[Unloading] = ()
 
     @classmethod
     def of(cls, drained: Mapping[str, Test], oedometers: Mapping[str, Test]) -> HandValues:
         tests = [read_drained_test(*named) for named in drained.items()]
         chords = [chord for named in oedometers.items() for chord in read_chords(*named)]
         chords = [chord for chord in chords if chord.stress_kpa <= _HIGHEST_CHORD_KPA] or chords
-        return cls(sorted(tests, key=lambda test: test.cell_pressure_kpa), chords)
+        unloadings = [found for test in oedometers.values() if (found := read_unloading(test))]
+        return cls(sorted(tests, key=lambda test: test.cell_pressure_kpa), chords, unloadings)
 
     @property
     def for_strength(self) -> list[DrainedTest]:
@@ -232,6 +268,13 @@ class HandValues:
     def eoed(self) -> PowerLaw | None:
         exponent = self.e50.exponent if self.e50 else USUAL_EXPONENT
         return power_law([c.stress_kpa for c in self.chords], [c.modulus_kpa for c in self.chords], exponent)
+
+    @property
+    def eur_of_unloading(self) -> float | None:
+        """At σ3 = 100 kPa, with K0 = 1 − sin φ at the turn and the exponent of E50."""
+        k0 = 1 - float(np.sin(np.radians(self.phi_deg)))
+        exponent = self.e50.exponent if self.e50 else USUAL_EXPONENT
+        return _mean([unloading.reference_modulus(k0, exponent) for unloading in self.unloadings])
 
 
 def _mean(values: Sequence[float]) -> float | None:

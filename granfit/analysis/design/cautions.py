@@ -8,7 +8,7 @@ from granfit._util.errors import listed
 from granfit.analysis.design.by_hand import friction_without_cohesion
 from granfit.analysis.design.overstated import (
     NOTABLE_DEG,
-    overstated_stiffness,
+    misstated_stiffness,
     overstated_strength,
     poor_fit,
 )
@@ -45,7 +45,7 @@ def cautions_on_export(found: Calibration, given: Collection[str], index: Datase
         yield _NO_PEAK
     yield from overstated_strength(hand, values, subject)
     if found.law.name == HARDENING_SOIL:
-        yield from overstated_stiffness(hand, values, subject)
+        yield from misstated_stiffness(hand, values, subject)
         yield from poor_fit(found.fit)
     elif "E" in found.tied and (beyond := found.beyond_cell_pressures(values["sigma_r"])):
         yield f"E is extrapolated: sigma_r = {beyond}."
@@ -112,6 +112,6 @@ def _on_the_sets(sheet: DesignSheet) -> Iterator[str]:
     if fit.status != "ok":
         yield f"Hardening Soil could not be fitted, so there are only hand values. {fit.reason}"
         return
-    yield from overstated_stiffness(sheet.hand, sheet.fitted, "fit")
+    yield from misstated_stiffness(sheet.hand, sheet.fitted, "fit")
     yield from poor_fit(fit)
     yield from (FLAGS[flag] for flag in _FLAGS_TO_REPEAT if flag in fit.flags)

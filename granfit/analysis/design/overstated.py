@@ -1,4 +1,4 @@
-"""Where a set of Hardening Soil or Mohr–Coulomb errs on the unsafe side of the tests that it came from."""
+"""Where a set of Hardening Soil or Mohr–Coulomb departs from the tests that it came from."""
 
 from __future__ import annotations
 
@@ -41,16 +41,22 @@ def overstated_strength(hand: HandValues, values: Mapping[str, float], subject: 
         )
 
 
-def overstated_stiffness(hand: HandValues, values: Mapping[str, float], subject: str) -> Iterator[str]:
+def misstated_stiffness(hand: HandValues, values: Mapping[str, float], subject: str) -> Iterator[str]:
     """Each modulus of Hardening Soil against its hand line, at the worse end of the tested stresses."""
     lines = (
         ("E50", "σ3", hand.e50, [test.cell_pressure_kpa for test in hand.for_stiffness]),
         ("Eoed", "σ1", hand.eoed, [chord.stress_kpa for chord in hand.chords]),
     )
-    too_stiff = []
+    too_stiff, too_soft = [], []
     for name, stress_name, line, stresses in lines:
         if line:
-            ratio, stress = _largest_ratio(values, name, line, stresses)
+            ratios = _ratios(values, name, line, stresses)
+            ratio, stress = min(ratios)
+            if ratio < 1 / _NOTABLE_MODULUS_RATIO:
+                too_soft.append(
+                    f"{name} is {ratio:.2f} times the hand value at {stress_name} = {stress:.0f} kPa"
+                )
+            ratio, stress = max(ratios)
             if ratio > _NOTABLE_MODULUS_RATIO:
                 too_stiff.append(
                     f"{name} is {ratio:.1f} times the hand value at {stress_name} = {stress:.0f} kPa"
@@ -60,6 +66,19 @@ def overstated_stiffness(hand: HandValues, values: Mapping[str, float], subject:
             f"The {subject} is stiffer than the tests: {', and '.join(too_stiff)}. "
             "Where settlement matters, start from the hand values."
         )
+    if too_soft:
+        yield f"The {subject} is softer than the tests: {', and '.join(too_soft)}."
+    measured = hand.eur_of_unloading
+    if measured and max(measured / values["Eur"], values["Eur"] / measured) > _NOTABLE_MODULUS_RATIO:
+        yield (
+            f"The {subject}'s Eur is {three_figures(values['Eur'])} kPa, but the oedometer's unloading gives "
+            f"{three_figures(measured)} kPa. Where unloading matters, export with "
+            f"--set Eur={three_figures(measured)}."
+        )
+
+
+def three_figures(modulus: float) -> str:
+    return f"{float(f'{modulus:.3g}'):.0f}"
 
 
 def poor_fit(fit: Fit) -> Iterator[str]:
@@ -76,12 +95,12 @@ def _circle_at_failure(values: Mapping[str, float], cell_pressure: float) -> Cir
     return Circle.of(cell_pressure, 2 * sine / (1 - sine) * (cell_pressure + _attraction_kpa(values)))
 
 
-def _largest_ratio(
+def _ratios(
     values: Mapping[str, float], name: str, line: PowerLaw, stresses: Sequence[float]
-) -> tuple[float, float]:
-    """With the stress at which it is found."""
+) -> list[tuple[float, float]]:
+    """The set's modulus over the hand line's, each with its stress."""
     shift = _attraction_kpa(values)
-    return max(
+    return [
         (values[name] * ((stress + shift) / (P_R + shift)) ** values["m"] / float(line.at(stress)), stress)
         for stress in stresses
-    )
+    ]

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from granfit.analysis.design.by_hand import differ
+from granfit.analysis.design.by_hand import USUAL_NU, differ
+from granfit.analysis.design.overstated import three_figures
 from granfit.analysis.design.sheet import DesignSheet
 from granfit.fitting.result import Fit
 from granfit.modeling.terms import P_R
 
-_USUAL_RF, _USUAL_NU = 0.9, 0.2
+_USUAL_RF = 0.9
 # K0 counts as raised if that shows in its third decimal.
 _K0_ROUNDING = 5e-4
 
@@ -47,7 +48,7 @@ def stress_range(sheet: DesignSheet) -> str:
 def hand_set(sheet: DesignSheet) -> dict[str, float]:
     """Hardening Soil's parameters by hand, with the model's own ties. Those that cannot be had are absent."""
     hand = sheet.hand
-    values = {"c": 0.0, "phi": hand.phi_deg, "nu": _USUAL_NU, "Rf": _USUAL_RF}
+    values = {"c": 0.0, "phi": hand.phi_deg, "nu": USUAL_NU, "Rf": _USUAL_RF}
     if hand.psi_deg is not None:
         values["psi"] = hand.psi_deg
     if e50 := hand.e50:
@@ -76,6 +77,8 @@ def _on_the_fit(fit: Fit | None, name: str) -> str | None:
         return None
     if "on a bound" in (estimate.doubt or ""):
         return "The fit is ON A BOUND."
+    if "outside its interval" in (estimate.doubt or ""):
+        return f"Fit uncertain: {estimate.doubt}."
     if estimate.ci_low is None or estimate.ci_high is None:
         return "Fit uncertain."
     low, high = (
@@ -136,7 +139,11 @@ def _stiffness(sheet: DesignSheet) -> Iterator[Row]:
         yield row("Eoed", "At σ1 = 100 kPa.", _extrapolated([c.stress_kpa for c in hand.chords], P_R))
     else:
         yield row("Eoed", marked("Eoed", "TIED", " to E50, for want of an oedometer test"))
-    yield row("Eur", marked("Eur", "TIED", f" to {sheet.law.ties['Eur'].in_words}"))
+    measured = hand.eur_of_unloading
+    yield row(
+        "Eur", marked("Eur", "TIED", f" to {sheet.law.ties['Eur'].in_words}"),
+        measured is not None and f"The oedometer's unloading gives {three_figures(measured)}.",
+    )  # fmt: skip
     one_pressure = bool(pressures) and not differ(pressures)
     yield row("m", marked("m", "ASSUMED", ": one cell pressure") if one_pressure else "By hand, that of E50.")
     yield row("Rf", marked("Rf", "ASSUMED", ""))

@@ -55,7 +55,7 @@ def decide_roles(law: Law, points: Points, settings: Settings, crushes: bool) ->
         elif term.needs and term.needs not in points.loadings:
             roles.untested[name] = term.needs
             taken_as = law.ties[name].in_words if name in law.ties else term.otherwise
-            roles.notes.append(f"With no {term.needs} test, {name} is taken as {taken_as}.")
+            roles.notes.append(f"With no {term.needs} test in the fit, {name} is taken as {taken_as}.")
             if isinstance(term.otherwise, float | int):
                 roles.held[name] = float(term.otherwise)
             else:
