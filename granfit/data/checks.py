@@ -14,7 +14,7 @@ from granfit.data.columns import COLUMNS, COMPRESSION, TRIAXIAL
 from granfit.data.dataset import Dataset, columns_of, positions_in_tests, set_aside_of, tests_of
 from granfit.data.measures.shearing import is_extension
 from granfit.data.metadata import Soil
-from granfit.data.misclicks import misclicks
+from granfit.data.misclicks import misclicks, starts_too_high
 from granfit.data.rows import describe_rows, expand_rows
 
 Test = Mapping[str, Column]
@@ -63,6 +63,7 @@ _IF_BAD, _STRESS_PATH = "If it is a bad reading, leave it out", "p − q"
 def suspect_readings(dataset: Dataset, rows: Mapping[str, Indices] | None = None) -> Iterator[str]:
     """Without the `rows` of an import, a stored reading's position is added, as `exclude` takes it."""
     about = dataset.metadata
+    is_clicked = about.provenance == "digitized"
     seen: dict[str, str] = {}
     if (about.soil.d50_mm or 0) > _COBBLE_MM:
         yield f"A D50 of {about.soil.d50_mm:g} mm is that of cobbles. Check that it is not in µm."
@@ -70,7 +71,7 @@ def suspect_readings(dataset: Dataset, rows: Mapping[str, Indices] | None = None
         yield f"An e_max of {about.soil.e_max:g} is unusual for a soil. Check that it is not in per cent."
     for test_id, test in tests_of(dataset).items():
         numbers = rows[test_id] if rows else _stored_rows(about.tests[test_id].source_rows)
-        for problem, positions in _suspicions(test, about.test_type, about.soil):
+        for problem, positions in _suspicions(test, about.test_type, about.soil, is_clicked):
             places = positions_in_tests(dataset)[columns_of(dataset)["test_id"] == test_id]
             if positions is None:
                 if not _was_explained(problem, test_id, about.import_warnings):
@@ -137,7 +138,7 @@ def strain_slips(test: Test) -> Mask:
     return lone & (q >= 0.8 * np.append(0, q[:-1]))
 
 
-def _suspicions(test: Test, test_type: str, soil: Soil) -> Suspicions:
+def _suspicions(test: Test, test_type: str, soil: Soil, is_clicked: bool) -> Suspicions:
     if test_type == "grading":
         yield from _grading(test)
         return
@@ -148,7 +149,7 @@ def _suspicions(test: Test, test_type: str, soil: Soil) -> Suspicions:
     elif test_type in COMPRESSION and len(stress) > 2:
         yield from _stiffness(test)
     if test_type in COMPRESSION:
-        yield from _bad_readings(test, "void_ratio", "stress_kpa")
+        yield from _bad_readings(test, "void_ratio", "stress_kpa", is_clicked)
         yield from _out_of_order(test)
     elif test_type in TRIAXIAL:
         yield from _triaxial(test, undrained=test_type == "triaxial_undrained")
@@ -164,11 +165,15 @@ def _density(first: float, soil: Soil, starts: bool) -> Suspicions:
             yield f"it starts at e = {first:.3g}, far outside {limits}. Check e0 and the limits.", None
 
 
-def _bad_readings(test: Test, name: str, against: str) -> Suspicions:
+def _bad_readings(test: Test, name: str, against: str, is_clicked: bool = False) -> Suspicions:
     outliers = _outliers(test, name, against)
     if len(outliers):
         yield f"{name} jumps and comes back: a lone outlier. {_IF_BAD}", outliers
-    off = _misclicks_under_load(test) if against == "stress_kpa" else _misclicks_in_shear(test, name)
+    off = (
+        _misclicks_under_load(test, is_clicked)
+        if against == "stress_kpa"
+        else _misclicks_in_shear(test, name)
+    )
     yield from _off_the_curve(name, np.setdiff1d(off, outliers))
 
 
@@ -183,12 +188,17 @@ def _advancing(driver: Floats) -> Indices:
     return np.flatnonzero(advances & (driver > 0) & (len(driver) <= _MOST_CLICKED_POINTS))
 
 
-def _misclicks_under_load(test: Test) -> Indices:
+def _misclicks_under_load(test: Test, is_clicked: bool) -> Indices:
     stress = test["stress_kpa"]
     # Where a load is held, its last reading is the point of the curve.
     ends = np.flatnonzero(np.append(stress[1:] != stress[:-1], True))
     used = ends[_advancing(stress[ends])]
-    return used[misclicks(np.log(stress[used]), test["void_ratio"][used], _LEAST_MISS, falls=True)]
+    off = used[misclicks(np.log(stress[used]), test["void_ratio"][used], _LEAST_MISS, falls=True)]
+    rest = np.setdiff1d(used, off)
+    # In a laboratory's own record, a steep first step is the bedding of the specimen.
+    if is_clicked and starts_too_high(np.log(stress[rest]), test["void_ratio"][rest], _LEAST_MISS):
+        return np.union1d(off, rest[:1])
+    return off
 
 
 def _misclicks_in_shear(test: Test, name: str) -> Indices:

@@ -16,6 +16,8 @@ _PLAIN_RISE = 1.6
 _LEAST_SCATTER = 0.002
 # More than one in this many points is scatter.
 _POINTS_PER_MISCLICK = 8
+# A first step is too steep from this many times the slope of the next steps, and this many least misses.
+_STEEPER, _NEXT_STEPS, _MISSES_AT_START = 3, 3, 2
 
 
 def misclicks(x: Floats, y: Floats, least_miss: float, falls: bool = False) -> Indices:
@@ -30,6 +32,16 @@ def misclicks(x: Floats, y: Floats, least_miss: float, falls: bool = False) -> I
         if len(found) > max(2, len(x) // _POINTS_PER_MISCLICK):
             return np.array([], dtype=int)
     return np.sort(np.array(found, dtype=int))
+
+
+def starts_too_high(x: Floats, y: Floats, least_miss: float) -> bool:
+    """Whether a falling curve drops from its first point, and is then much flatter. Against log stress a
+    sand's curve steepens instead."""
+    if len(x) < _NEXT_STEPS + 2:
+        return False
+    slope = max((y[1] - y[1 + _NEXT_STEPS]) / (x[1 + _NEXT_STEPS] - x[1]), 0)
+    drop, expected = y[0] - y[1], slope * (x[1] - x[0])
+    return bool(drop > max(_STEEPER * expected, expected + _MISSES_AT_START * least_miss))
 
 
 def _worst(x: Floats, y: Floats, least_miss: float, falls: bool) -> int | None:

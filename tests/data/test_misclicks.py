@@ -6,8 +6,10 @@ import shlex
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import make_dataset
 
-from granfit.data.misclicks import misclicks
+from granfit.data.checks import suspect_readings
+from granfit.data.misclicks import misclicks, starts_too_high
 
 STRESS = np.geomspace(100, 1e5, 20)
 CURVE = 0.8 / (1 + STRESS / 2e4) ** 0.6
@@ -39,3 +41,19 @@ def test_the_import_and_the_check_give_the_command_that_mends_it(cli, folder):
         assert command
     assert cli(*shlex.split(command[1]))[0] == 0
     assert "0 warning(s)" in "".join(cli("check", "a")[1:])
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(st.integers(0, 999))
+def test_a_first_point_that_is_too_high_is_told_from_scatter(seed):
+    void_ratio = CURVE + np.random.default_rng(seed).normal(0, 0.003, len(STRESS))
+    assert not starts_too_high(np.log(STRESS), void_ratio, 0.01)
+    void_ratio[0] += 0.04
+    assert starts_too_high(np.log(STRESS), void_ratio, 0.01)
+
+
+def test_a_steep_first_step_is_a_misclick_only_if_digitized():
+    for place, provenance, found in ((0, "digitized", ["1"]), (1, "digitized", ["2"]), (0, "measured", [])):
+        void_ratio = CURVE + (-1) ** place * 0.04 * (np.arange(20) == place)
+        dataset = make_dataset({"a": {"stress_kpa": STRESS, "void_ratio": void_ratio}}, provenance=provenance)
+        assert re.findall(r"--position (\S+)", " ".join(suspect_readings(dataset))) == found
