@@ -38,6 +38,9 @@ _WITHOUT_PRIORS = "add tests, or ask a study that has priors = false"
 RESTS_ON_PRIOR = f"not determined, and partly its prior, which is no evidence; {_WITHOUT_PRIORS}"
 SEVERAL_DENSITIES = "fitted at several densities, so it has no one value; `granfit table` lists each"
 TOOK_IT = "fitted with priors that took its {}; ask a study that has priors = false"
+_CHECK_THE_CLICKS = (
+    "A misclick or a wrong unit can also leave a value undetermined: run `granfit check` first."
+)
 
 # The number of tests behind a row `v` of `internal.soil_values`.
 N_TESTS = """CASE WHEN v.scope = 'test' THEN 1 ELSE (
@@ -138,7 +141,10 @@ class Correlation:
         if self.p_value is not None:
             figures += f", permutation p = {self.p_value:.2g}"
         lines = [f"{self.parameter} against {self.property}: {figures}.", self.conclusion]
-        return "\n".join([*lines, *self.notes, *why_left_out(self.left_out)])
+        lines += [*self.notes, *why_left_out(self.left_out)]
+        if any(row["origin"] == "digitized" and row["remedy"] for row in records(self.left_out)):
+            lines.append(_CHECK_THE_CLICKS)
+        return "\n".join(lines)
 
 
 def soil_values(database: Database, parameter: str, soil_property: str, filters: Filters) -> pd.DataFrame:
@@ -162,6 +168,21 @@ def soil_values(database: Database, parameter: str, soil_property: str, filters:
     )
     values = _with_remedies_and_owners(database, values, known, undetermined)
     return with_sands(database, values.drop(columns=["model", "name"]))
+
+
+def notes_on_lacking(database: Database, parameter: str, soil_property: str, filters: Filters) -> list[str]:
+    """Name the soils that have the parameter but not the property, unless they come with granfit."""
+    known = property_name(soil_property)
+    query = f"""SELECT DISTINCT soil_id FROM internal.soil_values
+        WHERE model = ? AND name = ? AND coalesce(study = ?, true) AND list_contains(?, origin)
+            AND coalesce(list_contains(?, test_type), ?) AND NOT bundled AND {property_in_sql(known)} IS NULL
+        ORDER BY soil_id"""
+    model, name = require_parameter(database, parameter)
+    study = pick_study(database, filters.study, model)
+    origins = [choose("origin", origin, ORIGINS) for origin in filters.origins or USUAL_ORIGINS]
+    kinds = list(filters.test_types or get_args(TestType))
+    lacking = column(database, query, model, name, study, origins, kinds, not filters.test_types)
+    return [f"No {known} is known for {listed(lacking)}, which cannot join the trend."] if lacking else []
 
 
 def soil_values_by_parameter(database: Database, study: str) -> dict[tuple[str, str], pd.DataFrame]:

@@ -22,6 +22,7 @@ from granfit.analysis.correlation import (
     across,
     correlate,
     interval_of_rho,
+    notes_on_lacking,
     notes_on_reference,
     soil_values,
     with_ownership,
@@ -62,9 +63,12 @@ def axes_of(database: Database, first: str, second: str) -> tuple[Variable, Vari
 def relate(database: Database, first: str, second: str, filters: Filters) -> Correlation:
     y, x = axes_of(database, first, second)
     if isinstance(y, ModelParameter) and isinstance(x, SoilVariable):
-        return correlate(soil_values(database, y.label, x.label, filters), y.label, x.label)
+        trend = correlate(soil_values(database, y.label, x.label, filters), y.label, x.label)
+        return replace(trend, notes=(*trend.notes, *notes_on_lacking(database, y.label, x.label, filters)))
     pairs = pair(database, y, x, filters)
     notes = list(dict.fromkeys(pairs.notes))
+    if isinstance(x, ModelParameter) and isinstance(y, SoilVariable):
+        notes += notes_on_lacking(database, x.label, y.label, filters)
     points, left_out = _determined(database, pairs.rows, x.label, filters.undetermined)
     if pairs.point == "test" and points["soil_id"].duplicated().any():
         return _within_soils(points, left_out, y.label, x.label, notes)

@@ -129,3 +129,9 @@ def test_two_curves_ask_for_a_third(workspace):
 )
 def test_the_remedy_follows_the_cause(doubt, words):
     assert words in remedy(doubt, 4, "triaxial_drained")
+
+
+def test_a_soil_that_lacks_the_property_is_named(workspace):
+    add_soils(workspace, (0.1, {"material": "A", "gs": 2.6}), (0.2, {"material": "B"}))
+    for sides in (("semilog.Cc", "gs"), ("gs", "semilog.Cc")):
+        assert "No gs is known for s1, which" in repr(workspace.correlate(*sides))
