@@ -18,7 +18,9 @@ def warn_of_lost_corrections(replaced: Path, card: Card, tests_were_followed: bo
     """Corrections live in a dataset's card, so an import that writes a new card undoes them."""
     with suppress(GranfitError):
         old = Card.from_file(replaced)
-        mend = f"To keep them, `granfit undo`, and import {replaced} instead."
+        mend = (
+            f"To keep them, `granfit undo`, make your change in {replaced}, and import that with --replace."
+        )
         lost = [test for test in old.corrections if test not in card.corrections]
         if lost and not tests_were_followed:
             warn(f"{card.id}: this import drops the corrections of {listed(lost)}. {mend}")
