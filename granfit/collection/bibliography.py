@@ -14,10 +14,10 @@ from granfit._util.errors import listed
 from granfit._util.files import digest
 from granfit.collection.cited_works import Reference
 from granfit.data.citation import Citation
+from granfit.data.citation_text import ET_AL, as_sentences, venue
 from granfit.report.latex import escape
 
 _MOST_SUBJECTS = 8
-_ET_AL = "others"
 # BibTeX's types, each with the field that it needs beside an author, a title and a year, and its name there.
 _NEEDS = {
     "article": ("journal", "journal"),
@@ -33,7 +33,9 @@ _KEY_LETTERS, _KEY_DIGITS = 20, 6
 
 
 def as_text(references: Sequence[Reference]) -> str:
-    entries = ([_sentence(one), *(f"    {line}" for line in _uses(one))] for one in references)
+    entries = (
+        [as_sentences(one.citation, one.note), *(f"    {line}" for line in _uses(one))] for one in references
+    )
     text = "".join(f"{line}\n" for entry in entries for line in entry)
     # Nothing that could steer a terminal.
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
@@ -48,28 +50,6 @@ def _uses(reference: Reference) -> list[str]:
     for use in reference.uses:
         subjects.setdefault(use.purpose, []).append(use.subject)
     return [f"{purpose}: {listed(own, _MOST_SUBJECTS)}" for purpose, own in subjects.items()]
-
-
-def _sentence(reference: Reference) -> str:
-    work = reference.citation
-    authors = "; ".join(work.authors).replace(f"; {_ET_AL}", " et al.")
-    lead = " ".join(filter(None, (authors, f"({work.year})" if work.year else "")))
-    parts = filter(None, (lead, work.title, _venue(work), reference.note))
-    sentences = [
-        part if part.endswith((".", "?", "!")) or _ends_in_link(part) else f"{part}." for part in parts
-    ]
-    link = f"doi:{work.doi}" if work.doi else work.url
-    return " ".join(filter(None, (*sentences, link)))
-
-
-def _ends_in_link(text: str) -> bool:
-    return "/" in text.split()[-1]
-
-
-def _venue(work: Citation) -> str:
-    issue = f"{work.volume}({work.number})" if work.volume and work.number else work.volume or work.number
-    publisher = None if work.journal else work.publisher
-    return ", ".join(filter(None, (work.journal, work.booktitle, publisher, issue, work.pages)))
 
 
 def _keys(references: Sequence[Reference]) -> list[str]:
@@ -121,7 +101,7 @@ def _fields(reference: Reference, entry_type: str) -> dict[str, str]:
         "year": str(work.year or ""),
     }
     if entry_type == "misc":
-        fields["howpublished"] = _latex(_venue(work))
+        fields["howpublished"] = _latex(venue(work))
     else:
         ours, theirs = _NEEDS[entry_type]
         for name in ("journal", "booktitle", "publisher", "volume", "number", "pages"):
@@ -139,7 +119,7 @@ def _author(name: str) -> str:
     """A person's name is left for BibTeX to shorten and turn round. Any other name is kept whole."""
     spelled = _latex(name)
     is_person = re.fullmatch(r"[^\W\d_][^,]*, ?[^\W\d_][^,]*", name) and not re.search(r"(?i)\band\b", name)
-    if is_person or name == _ET_AL:
+    if is_person or name == ET_AL:
         return spelled
     # Within plain braces, a style that makes labels from first letters would cut a command in two.
     return rf"{{\relax {spelled}}}" if "\\" in spelled else f"{{{spelled}}}"

@@ -11,13 +11,12 @@ from typing import NamedTuple
 from granfit._util.errors import GranfitError, listed, matching, warn
 from granfit.data import parquet
 from granfit.data.citation import Citation, doi_in
+from granfit.data.citation_text import NO_SOURCE
 from granfit.data.index import DatasetFile, DatasetIndex, scan_datasets
 from granfit.data.published import Paper, own_papers, read_papers
 from granfit.data.soil_names import SoilNames
 from granfit.database.store import Database
 
-# What an import writes when it is told no source.
-_NO_SOURCE = "Imported from "
 _FITTED = """
 SELECT DISTINCT d.dataset_id, f.base_model FROM fits f JOIN fit_datasets d USING (fit_id)
 WHERE f.status = 'ok'
@@ -101,14 +100,14 @@ def collect(
 
 
 def _lacks_source(reference: Reference) -> bool:
-    return reference.citation == Citation() and (reference.note or "").startswith(_NO_SOURCE)
+    return reference.citation == Citation() and (reference.note or "").startswith(NO_SOURCE)
 
 
 def _reference(citation: Citation | None, text: str, purpose: str, subject: str) -> Reference:
     work = (citation or Citation()).model_copy(update={"figure": None})
     if citation and citation.figure:
         subject = f"{subject} ({citation.figure})"
-    is_needless = work.title or (work != Citation() and (text.startswith(_NO_SOURCE) or _repeats(text, work)))
+    is_needless = work.title or (work != Citation() and (text.startswith(NO_SOURCE) or _repeats(text, work)))
     return Reference(work, None if is_needless else " ".join(text.split()), [Use(purpose, subject)])
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from granfit._util.errors import GranfitError
 from granfit.data.citation import Citation
+from granfit.data.citation_text import source_to_show
 from granfit.data.columns import COMPRESSION, TRIAXIAL
 from granfit.data.corrections import Corrections
 from granfit.data.dataset import Dataset, columns_of, positions_in_tests, tests_of
@@ -208,7 +209,7 @@ def _add_sources(soils: list[Row], papers: list[Paper], index: DatasetIndex, pub
     for about in (file.metadata for file in index.files.values()):
         # Curves that granfit computed describe a soil as their paper does.
         if not (about.provenance == "reconstructed" and about.soil.id in of_values):
-            sources.setdefault(about.soil.id, []).append(about.source)
+            sources.setdefault(about.soil.id, []).append(source_to_show(about))
     for paper in papers:
         for described in paper.soils:
             sources.setdefault(described.id, []).append(paper.source)
@@ -250,6 +251,7 @@ def _dataset_row(dataset: Dataset, tests: list[Row]) -> Row:
     stresses = [test["max_stress_kpa"] for test in tests if "max_stress_kpa" in test]
     return about.model_dump(exclude={"id", "soil", "notes", "tests", "import_warnings", "citation"}) | {
         **_citation_columns(about),
+        "source": source_to_show(about),
         "dataset_id": about.id,
         "soil_id": about.soil.id,
         "notes": " ".join(about.notes) or None,

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from granfit._util.platform import shell_quoted
+from granfit.data.citation_text import NO_SOURCE
 
 # Options that keep their names: at the top of a card, in its [read], its [soil] and its [citation].
 TOP = ("id", "test_type", "provenance", "source", "terms", "loading", "k0", "generating_model")
@@ -75,7 +76,7 @@ def options_for(card: Mapping[str, Any]) -> list[str]:
 
 
 def default_source(files: Iterable[str | Path]) -> str:
-    return f"Imported from {', '.join(Path(file).name for file in files)}"
+    return f"{NO_SOURCE}{', '.join(Path(file).name for file in files)}"
 
 
 def command_for(card: Mapping[str, Any], workspace: Path, flags: Sequence[str]) -> str | None:

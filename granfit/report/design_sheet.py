@@ -19,6 +19,7 @@ from granfit.analysis.design.by_hand import friction_without_cohesion
 from granfit.analysis.design.cautions import cautions_on
 from granfit.analysis.design.sheet import DesignSheet
 from granfit.analysis.design.table import Row, design_rows, stress_range
+from granfit.data.citation_text import source_to_show
 from granfit.report.export import write_rows
 from granfit.report.figures.design import design_figure, design_figures
 from granfit.report.figures.style import save, styled
@@ -72,7 +73,7 @@ def _particulars(sheet: DesignSheet) -> list[tuple[str, str]]:
     limits = ", ".join(f"{name} = {soil[name]:g}" for name in ("e_min", "e_max") if soil[name] is not None)
     sources: dict[str, list[str]] = {}
     for about in (dataset.metadata for dataset in sheet.datasets):
-        sources.setdefault(about.source, []).append(f"{about.id}, {about.provenance}")
+        sources.setdefault(source_to_show(about), []).append(f"{about.id}, {about.provenance}")
     stresses = f"Triaxial tests {stress_range(sheet)}"
     if loads := [t.readings["stress_kpa"].max() for t in sheet.tests if t.test_type != "triaxial_drained"]:
         stresses += f"; compression tests up to {max(loads):.0f} kPa"

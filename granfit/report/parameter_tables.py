@@ -215,8 +215,8 @@ def _cell(row: dict[str, Any] | None) -> str:
     if row["ci_low"] is not None and row["ci_high"] is not None:
         low, high = row["ci_low"], row["ci_high"]
         digits = next((n for n in range(3, 6) if _rounded(low, n) != _rounded(high, n)), 6)
-        text = text if row["origin"] == "published" else _rounded(row["value"], digits)
-        return f"{text} ({_rounded(low, digits)} to {_rounded(high, digits)})"
+        text = text if row["origin"] == "published" else _with_zeros(row["value"], digits)
+        return f"{text} ({_with_zeros(low, digits)} to {_with_zeros(high, digits)})"
     return f"{text} ± {row['plus_minus']:g}" if row["plus_minus"] else text
 
 
@@ -228,6 +228,12 @@ def _beside_its_prior(row: dict[str, Any] | None) -> str:
 
 def _rounded(value: float, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def _with_zeros(value: float, digits: int) -> str:
+    """A fitted 1.00 keeps its zeros, since a bare 1 reads as a value that was fixed."""
+    text = f"{value:#.{digits}g}"
+    return _rounded(value, digits) if "e" in text or not value else text.removesuffix(".")
 
 
 def _lines(rows: list[list[str]], escaped: Callable[[str], str], start: str, gap: str, end: str) -> list[str]:
