@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 import granfit
@@ -127,7 +127,11 @@ def _decimals(row: Row) -> int:
     return 1 if row.unit == "deg" else 3 if row.name == "K0" else 2
 
 
-def _shown(value: float | None, row: Row) -> str:
+def symbol_of(row: Row) -> Markup:
+    return Markup(_SYMBOLS[row.name]) if row.name in _SYMBOLS else escape(row.name)
+
+
+def shown_value(value: float | None, row: Row) -> str:
     if value is None:
         return "–"
     # No test gives a modulus to more than three digits.
@@ -162,8 +166,8 @@ def sheet_as_html(sheet: DesignSheet, whole_page: bool = True) -> str:
         material=sheet.soil["material"],
         particulars=_particulars(sheet),
         rows=design_rows(sheet),
-        symbols={name: Markup(html) for name, html in _SYMBOLS.items()},
-        shown=_shown,
+        symbol=symbol_of,
+        shown=shown_value,
         cautions=cautions_on(sheet),
         test_columns=list(_TEST_COLUMNS),
         tests=tests,

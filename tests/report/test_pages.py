@@ -70,6 +70,45 @@ def test_a_soils_page_has_its_calibration_tests_material_and_sources(calibrated)
     assert dead_links(report) == []
 
 
+def in_order(text, *parts):
+    places = [text.index(part) for part in parts]
+    return places == sorted(places)
+
+
+def test_a_soils_page_begins_with_its_answer(calibrated, reported):
+    text = words(calibrated.path / "report" / "soils" / "sand.html").partition("Whom to cite")[2]
+    answer = ["Readings, and norsand_power", "Its fitted error is", "The set to use", "Copy for FLAC3D"]
+    assert in_order(text, *answer, "† marks", "Design sheet", "Other sources of the same", "Whom to cite")
+    assert text.count("† marks") == 1
+
+    computed = words(reported.path / "report" / "soils" / "zeng-quiou-sand.html")
+    assert in_order(
+        computed, "no measurement", "Mineralogy", "Best law: ", "The set to use", "Published values b"
+    )
+    printed = words(reported.path / "report" / "soils" / "dafalias-toyoura-sand.html")
+    assert in_order(printed, "no tests of this soil", "Published values", "Copy for OpenSees")
+    assert "put in your own void ratio and density" in printed
+
+
+def test_a_button_copies_what_the_material_command_prints(cli, calibrated, page, faults):
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.goto((calibrated.path / "report" / "soils" / "sand.html").as_uri())
+    button, block = page.get_by_role("button", name="Copy for FLAC3D"), page.locator(".programs").first
+    assert page.locator(".answer img").first.bounding_box()["y"] < 384 and button.bounding_box()["y"] < 700
+    printed = cli("--workspace", calibrated.path, *block.locator("code").first.text_content().split()[1:]).out
+    button.click()
+    block.get_by_text("Copied for FLAC3D").wait_for()
+    assert "norsand_power" in printed
+    assert page.evaluate("navigator.clipboard.readText()").replace("\r\n", "\n") == printed
+
+    page.evaluate("() => { navigator.clipboard.writeText = () => Promise.reject() }")
+    button.click()
+    block.get_by_text("is selected below").wait_for()
+    assert page.evaluate("getSelection().getRangeAt(0).toString()") == printed
+    assert faults == []
+
+
 def test_values_published_for_the_same_material_are_shown_as_another_soils(calibrated):
     text = words(calibrated.path / "report" / "soils" / "sand.html").split("beside fitted ones")[1]
     fitted = calibrated.stored_fit("norsand_power", soil="sand").parameters["M"].value

@@ -1,22 +1,19 @@
-"""A soil's page: what is known of it, its tests, its calibrations, and whom to cite."""
+"""A soil's page: what it is, the set to use, and then the design sheet, the other models and the sources."""
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from granfit._util.errors import GranfitError, GranfitWarning
-from granfit.analysis.parameter_source import Source
-from granfit.fe_export.material import Target, write_material
-from granfit.fe_export.programs import PROGRAMS, programs_for
 from granfit.fitting.result import Fit
-from granfit.modeling.law import Law
+from granfit.report.figures import compose
 from granfit.report.figures.priors import priors
 from granfit.report.figures.soil import soil_figure
 from granfit.report.pages.contents import Contents, Row, grouped, succeeded
 from granfit.report.pages.dataset_page import main_picture
+from granfit.report.pages.design_section import design_sheets
+from granfit.report.pages.program_input import ProgramInput, commands_for, input_of_fit, input_of_published
 from granfit.report.pages.properties import PROPERTIES
 from granfit.report.pages.remarks import said_once, sentences
 from granfit.report.pages.writer import Picture, Writer
@@ -43,6 +40,7 @@ class ShownCalibration(NamedTuple):
     n_tests: int
     parameters: list[Row]
     picture: Picture
+    commands: list[str]
 
     @property
     def has_priors(self) -> bool:
@@ -59,25 +57,29 @@ class Comparison(NamedTuple):
         return doubt + sentences(self.published["note"])
 
 
-class Export(NamedTuple):
-    """What `granfit material` prints, or else its reason for refusing."""
+class LeadingLaw(NamedTuple):
+    """What a soil without a calibration leads with. `fits` has that of the series, or one of each test."""
 
-    model: str
-    origin: str
-    program: str
-    text: str
-    refused: bool
+    dataset: Row
+    picture: Picture
+    fits: list[Row]
 
 
 def write_soil_page(writer: Writer, soil: Row) -> None:
     contents, name = writer.contents, soil["soil_id"]
     datasets = contents.datasets_of[name]
     calibrations = [_calibration(writer, fit) for fit in succeeded(contents.calibrations(name))]
+    best_first = sorted(calibrations, key=lambda one: not one.fit["best_calibration"])
+    leading_law = None if calibrations else _leading_law(writer, datasets)
+    sheets, no_sheet = design_sheets(contents, name)
     by_density = [
         fit | {"parameters": grouped(_shared_parameters(contents, fit), "name")}
         for fit in contents.fits_at_one_density(name)
     ]
-    published = contents.published_for_soil[name]
+    published = [
+        input_of_published(contents, name, model)
+        for model in grouped(contents.published_for_soil[name], "model")
+    ]
     calibrated = {dataset for one in calibrations for dataset in _datasets_of(contents, one.fit)}
     tests = {row["dataset_id"]: contents.tests_of[row["dataset_id"]] for row in datasets}
     writer.page(
@@ -85,7 +87,7 @@ def write_soil_page(writer: Writer, soil: Row) -> None:
         "soil.html",
         soil=soil,
         properties={key: about.label for key, about in PROPERTIES.items() if soil[key] is not None},
-        namesakes=[row["soil_id"] for row in contents.soils_of_material[soil["material"]] if row is not soil],
+        namesakes=[row for row in contents.soils_of_material[soil["material"]] if row is not soil],
         datasets=datasets,
         test_columns={dataset: _filled_columns(rows) for dataset, rows in tests.items()},
         test_notes={
@@ -98,12 +100,17 @@ def write_soil_page(writer: Writer, soil: Row) -> None:
             if row["dataset_id"] in contents.datasets and row["dataset_id"] not in calibrated
         },
         calibrations=calibrations,
-        beside_priors=_beside_priors(writer, calibrations[0]) if calibrations else None,
+        best=best_first[0] if calibrations else None,
+        for_programs=_for_programs(contents, best_first),
+        beside_priors=_beside_priors(writer, best_first[0]) if calibrations else None,
+        leading_law=leading_law,
+        sheets=sheets,
+        no_sheet=no_sheet,
         test_types=sorted({row["test_type"] for row in datasets if row["dataset_id"] in calibrated}),
         by_density=grouped(by_density, "model"),
         best_laws=_best_laws(contents, name),
         comparisons=_comparisons(contents, soil),
-        exports=_exports(contents, name, published),
+        published_for_programs=[one for one in published if one.texts or one.refusals],
     )
 
 
@@ -128,7 +135,46 @@ def _calibration(writer: Writer, fit: Row) -> ShownCalibration:
         "A dashed line is a test as predicted by a fit that never saw it."
     )
     n_tests = len(contents.calibrated_tests[fit["fit_id"]])
-    return ShownCalibration(fit, n_tests, _shared_parameters(contents, fit), Picture(path, caption))
+    return ShownCalibration(
+        fit, n_tests, _shared_parameters(contents, fit), Picture(path, caption), commands_for(contents, fit)
+    )
+
+
+def _for_programs(contents: Contents, best_first: list[ShownCalibration]) -> list[ProgramInput]:
+    """Of the best calibration, and if no program takes its model, also of the next that one takes."""
+    exported = [one for one in best_first if one.commands]
+    shown = {one.fit["fit_id"]: one.fit for one in best_first[:1] + exported[:1]}
+    return [input_of_fit(contents, fit) for fit in shown.values()]
+
+
+def _leading_law(writer: Writer, datasets: list[Row]) -> LeadingLaw | None:
+    """Measurements come before reconstructions, fitted tests before others, and gradings last."""
+    contents = writer.contents
+    drawn = {
+        row["dataset_id"]: _drawn_fits(contents, row)
+        for row in datasets
+        if row["dataset_id"] in contents.datasets
+    }
+    if not drawn:
+        return None
+    dataset = min(
+        (row for row in datasets if row["dataset_id"] in drawn),
+        key=lambda row: (
+            row["provenance"] == "reconstructed",
+            not drawn[row["dataset_id"]],
+            row["test_type"] == "grading",
+            -row["n_tests"],
+        ),
+    )
+    fits = [fit | {"parameters": _shared_parameters(contents, fit)} for fit in drawn[dataset["dataset_id"]]]
+    return LeadingLaw(dataset, main_picture(writer, dataset), fits)
+
+
+def _drawn_fits(contents: Contents, dataset: Row) -> list[Row]:
+    """Those in the dataset's main picture."""
+    fits = succeeded(contents.fits_of_dataset[dataset["dataset_id"]])
+    fit_ids = compose.best_fit_ids(fits, compose.KINDS[dataset["test_type"]][0], contents.registry)
+    return [fit for fit in fits if fit["fit_id"] in fit_ids]
 
 
 def _beside_priors(writer: Writer, shown: ShownCalibration) -> Picture | None:
@@ -200,34 +246,3 @@ def _counterparts(published: Row, parameters: list[Row]) -> list[Row]:
     if published["test_id"] is None:
         return same
     return [row for row in same if row["scope"] == "test"] or same
-
-
-def _exports(contents: Contents, soil: str, published: list[Row]) -> list[Export]:
-    """Without a study, `material` takes a soil's published values."""
-    sets = [
-        (fit["model"], fit["base_model"], contents.study) for fit in succeeded(contents.calibrations(soil))
-    ]
-    printed = [(model, model, None) for model in grouped(published, "model")]
-    return [
-        _export(contents, Source(contents.database, contents.registry, soil, study=study), model, program)
-        for model, base_model, study in [*sets, *printed]
-        if base_model in contents.registry.laws
-        for program in _programs(contents.registry.laws[base_model])
-    ]
-
-
-def _programs(law: Law) -> list[str]:
-    """With those that seem to have the model but are refused, so that the page says why."""
-    return programs_for(law) + [key for key, program in PROGRAMS.items() if law.name in program.refused]
-
-
-def _export(contents: Contents, source: Source, model: str, program: str) -> Export:
-    about = (model, "calibrated" if source.study else "published", PROGRAMS[program].title)
-    with warnings.catch_warnings():
-        # The text has each caution as a comment.
-        warnings.simplefilter("ignore", GranfitWarning)
-        try:
-            text = write_material(source, contents.index, model, Target(program, "kPa", None, None), {})
-        except GranfitError as refusal:
-            return Export(*about, str(refusal), refused=True)
-    return Export(*about, text, refused=False)

@@ -24,7 +24,7 @@ from granfit.report.pages.remarks import cautions_of, refusals, said_once
 from granfit.report.symbols import symbol
 
 _TEMPLATES = Path(__file__).parent.parent / "templates"
-_STATIC = ("style.css", "tables.js", "chart.css", "chart.js")
+_STATIC = ("style.css", "tables.js", "chart.css", "chart.js", "soil.css", "soil.js")
 
 
 class Picture(NamedTuple):
