@@ -1,5 +1,6 @@
 """The design sheet, on invented tests whose hand values have closed forms, and on measured sands."""
 
+import html
 import math
 import re
 import warnings
@@ -151,6 +152,20 @@ def test_a_fit_that_dilates_more_than_the_tests_is_pointed_out(workspace):
     for psi, is_said in ((1, False), (8, True)):
         sheet.fit.parameters["psi"] = replace(sheet.fit.parameters["psi"], value=psi)
         assert ("more than the tests show" in " ".join(cautions_on(sheet))) == is_said
+
+
+@pytest.mark.slow
+def test_a_soils_page_has_the_sheet_of_each_density_with_its_own_material(workspace, cli):
+    add(workspace, {"Dense": drained(100, phi=42, e=0.6), "Loose": drained(100, phi=33, e=0.85)})
+    workspace.run(Study(models=["hardening_soil"], holdout=False), soils="sand", progress=False)
+    page = (workspace.report(soils="sand", progress=False).parent / "soils" / "sand.html").read_text("utf-8")
+    section = page.partition('<h2 id="design">')[2].partition("<h2")[0]
+    assert re.findall(r'>φ′</td><td class="number">([^<]+)', section) == ["33.0", "42.0"]
+    assert section.count("φ′ is a peak strength") == 1
+    texts = re.findall(r"<code>granfit ([^<]*--for plaxis [^<]*)</code></p>\s*<pre>([^<]*)", section)
+    assert len(texts) == 2
+    for command, text in texts:
+        assert cli(*command.split()).out == html.unescape(text)
 
 
 def test_a_density_must_be_named_among_several(workspace, cli):

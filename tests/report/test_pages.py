@@ -83,7 +83,7 @@ def test_a_soils_page_begins_with_its_answer(calibrated, reported):
 
     computed = words(reported.path / "report" / "soils" / "zeng-quiou-sand.html")
     assert in_order(
-        computed, "no measurement", "Mineralogy", "Best law: ", "The set to use", "Published values b"
+        computed, "no measurement", "Mineralogy", "Best law: ", "Its values", "Published values b"
     )
     printed = words(reported.path / "report" / "soils" / "dafalias-toyoura-sand.html")
     assert in_order(printed, "no tests of this soil", "Published values", "Copy for OpenSees")
