@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from granfit._util.errors import GranfitError, GranfitWarning
@@ -21,7 +22,7 @@ class ShownSheet(NamedTuple):
     density: str
     tests: str
     command: str
-    rows: list[tuple[str, str, str, str, str]]
+    rows: Sequence[tuple[str, str, str, str, str]]
     cautions: list[str]
     for_programs: ProgramInput
 
