@@ -1,11 +1,13 @@
-"""Time and memory of whole commands, each in a new folder: python scripts/benchmark_scale.py [WORKSPACE]
+"""Time and memory of whole commands: python scripts/benchmark_scale.py [WORKSPACE [PART ...]]
 
-A workspace with the fetched data adds the calibration of Karlsruhe fine sand, and of ten copies of its tests.
-It also adds the report of 25 and of 100 measured soils, which are copies of one small soil.
+The parts are `corpus`, `import`, `calibration`, `report` and `tenfold`. WORKSPACE has the fetched data, which
+two of them need: `calibration` fits Karlsruhe fine sand and ten copies of its tests, and `report` is of 25
+and of 100 copies of one small soil.
 """
 
 import sys
 import tempfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from _timing import cost_of, printed
 
 from granfit import Dataset, Workspace, get_model
 
+PARTS = ("corpus", "import", "calibration", "report", "tenfold")
 SOIL = "karlsruhe-fine-sand"
 SMALL_SOIL = "hochstetten-sand"
 REPORTED_MODELS = ("sheng", "bauer", "hardin", "hypoplastic")
@@ -59,28 +62,40 @@ def write_logger_file(path: Path, count: int) -> None:
     np.savetxt(path, np.c_[np.arange(count), stress, void_ratio], "%.9g", ",", header=header, comments="")
 
 
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        one, two, ten = (Path(tempfile.mkdtemp(dir=scratch)) for _ in range(3))
-        measure("corpus, cold, 2 processes", two, "run", "--jobs", "2")
-        measure("corpus, cold, 1 process", one, "run", "--jobs", "1")
-        measure("corpus, nothing changed", two, "run")
-        measure("granfit sql", two, "sql", "FROM soil_parameters WHERE name = 'eta'")
-        write_logger_file(one / "log.csv", 1_000_000)
-        measure(
-            "import of a million readings",
-            one,
-            "import",
-            "log.csv",
-            "--id=log",
-            "--soil=x",
-            "--test-type=oedometer",
-        )
-        for times in (1, 10) if len(sys.argv) > 1 else ():
-            copy_soil(Workspace(sys.argv[1]), folder := Path(tempfile.mkdtemp(dir=scratch)), times)
+def measure_corpus(new_folder: Callable[[], Path]) -> None:
+    measure("corpus, cold, 2 processes", folder := new_folder(), "run", "--jobs", "2")
+    measure("corpus, cold, 1 process", new_folder(), "run", "--jobs", "1")
+    measure("corpus, nothing changed", folder, "run")
+    measure("granfit sql", folder, "sql", "FROM soil_parameters WHERE name = 'eta'")
+
+
+def measure_import(folder: Path) -> None:
+    write_logger_file(folder / "log.csv", 1_000_000)
+    options = ("--id=log", "--soil=x", "--test-type=oedometer")
+    measure("import of a million readings", folder, "import", "log.csv", *options)
+
+
+def main(fetched: Workspace | None, parts: Sequence[str], new_folder: Callable[[], Path]) -> None:
+    if "corpus" in parts:
+        measure_corpus(new_folder)
+    if "import" in parts:
+        measure_import(new_folder())
+    if fetched and "calibration" in parts:
+        for times in (1, 10):
+            copy_soil(fetched, folder := new_folder(), times)
             measure(f"sanisand on {49 * times} tests", folder, "run", "--soil", SOIL, "--model", "sanisand")
-        for n_soils in (25, 100) if len(sys.argv) > 1 else ():
-            measure_report(Workspace(sys.argv[1]), Path(tempfile.mkdtemp(dir=scratch)), n_soils)
-        multiply_corpus(ten, 10)
-        measure("ten times the corpus, cold, 2 processes", ten, "run", "--jobs", "2")
-        measure("ten times the corpus, nothing changed", ten, "run")
+    if fetched and "report" in parts:
+        for n_soils in (25, 100):
+            measure_report(fetched, new_folder(), n_soils)
+    if "tenfold" in parts:
+        multiply_corpus(folder := new_folder(), 10)
+        measure("ten times the corpus, cold, 2 processes", folder, "run", "--jobs", "2")
+        measure("ten times the corpus, nothing changed", folder, "run")
+
+
+if __name__ == "__main__":
+    if not set(sys.argv[2:]) <= set(PARTS):
+        sys.exit(__doc__)
+    workspace = Workspace(sys.argv[1]) if len(sys.argv) > 1 else None
+    with tempfile.TemporaryDirectory() as scratch:
+        main(workspace, sys.argv[2:] or PARTS, lambda: Path(tempfile.mkdtemp(dir=scratch)))

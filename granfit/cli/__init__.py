@@ -7,7 +7,6 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import typer
@@ -43,7 +42,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.callback()(choose_workspace)
-_BY_JOB: dict[str, list[Callable[..., None]]] = {
+_BY_JOB: dict[str, list[Any]] = {
     "Work in the browser": [serving.app],
     "Bring in tests": [importing.import_, curating.fetch, curating.check, curating.critical_state],
     "Correct them": [
