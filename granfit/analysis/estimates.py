@@ -187,7 +187,10 @@ def _basis(law: Law, name: str, priors: Priors) -> str:
     if own := priors.by_name.get(name):
         return own.basis or _TYPICAL
     through = [other for other in priors.by_name if name in parameters_behind(law, other)]
-    return "; ".join(f"{other}, from {priors.by_name[other].basis or _TYPICAL}" for other in through)
+    return "; ".join(
+        f"{law.terms[other].doc or other}, from {priors.by_name[other].basis or _TYPICAL}"
+        for other in through
+    )
 
 
 def has_limits(soil: Mapping[str, Any]) -> bool:

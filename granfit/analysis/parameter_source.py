@@ -162,11 +162,20 @@ class Source:
                 raise GranfitError(
                     f"{model} was fitted to {listed(fitted)}. Choose one with --dataset."
                     if fitted
-                    else f"The soil {self.soil} has no published or fitted {model}. "
-                    f"Run `granfit run --soil {self.soil} --model {model}`, or give --set."
+                    else f"The soil {self.soil} has no published or fitted {model}. {self._elsewhere(model)}"
                 )
             dataset = fitted[0]
         return find_fit(self.database, model, dataset, self.test, self.study)
+
+    def _elsewhere(self, model: str) -> str:
+        query = """SELECT DISTINCT soil_id FROM published_parameters JOIN soils USING (soil_id)
+            WHERE model = ? AND sand = (SELECT sand FROM soils WHERE soil_id = ?) ORDER BY 1"""
+        mend = f"Run `granfit run --soil {self.soil} --model {model}`, or give --set."
+        if others := column(self.database, query, model, self.soil):
+            mend += (
+                f" Or take what was published for the same sand, whose batch may differ: {listed(others)}."
+            )
+        return mend
 
     def _published_rows(self, model: str) -> list[Row]:
         query = "FROM published_parameters WHERE soil_id = ? AND model = ? AND value IS NOT NULL"

@@ -67,6 +67,15 @@ def require_dataset(database: Database, dataset: str) -> dict[str, Any]:
     return rows[choose("dataset", dataset, rows)]
 
 
+def require_name(model: object) -> str:
+    if not isinstance(model, str):
+        raise GranfitError(
+            f"Stored fits go by their model's name, so give that as text, not a {type(model).__name__}. "
+            "For a law as it is declared now, use granfit.fit."
+        )
+    return model
+
+
 @once_while_open
 def require_model(database: Database, model: str) -> str:
     """The registered model behind a name or a study's label."""
@@ -74,7 +83,7 @@ def require_model(database: Database, model: str) -> str:
         "SELECT model, model AS base_model FROM models UNION SELECT model, base_model FROM fits ORDER BY 1"
     )
     bases = dict(database.frame(query).to_numpy())
-    return bases[choose("model", model, bases)]
+    return bases[choose("model", require_name(model), bases)]
 
 
 def find_fit(database: Database, model: str, dataset: str, test: str | None, study: str | None) -> Fit:

@@ -36,6 +36,14 @@ _DISTANCE = (
     "A distance of 1 is about a factor of 2 in D50, one class of shape, or 0.1 in e_max. "
     "A property that a soil lacks counts 4, the most."
 )
+# Papers that print a constitutive set seldom state the sand's properties, so their soils are never near.
+_PUBLISHED_FOR_NAMESAKES = """
+SELECT soil_id, sand, string_agg(DISTINCT model, ', ' ORDER BY model) AS published
+FROM published_parameters JOIN soils USING (soil_id)
+WHERE sand IN (SELECT sand FROM soils WHERE list_contains($shown, soil_id))
+    AND NOT list_contains($shown, soil_id)
+GROUP BY ALL ORDER BY sand, soil_id
+"""
 
 
 def soils(
@@ -63,7 +71,12 @@ def soils(
     if like:
         nearest = table.loc[:, :"best_calibration"].head(_NEAREST_SHOWN).round({"distance": 2})
         print_frame(nearest.dropna(axis="columns", how="all"), form)
-        return print(f"\nThe nearest {len(nearest)} of {len(table)}; --output gives all. {_DISTANCE}")
+        print(f"\nThe nearest {len(nearest)} of {len(table)}; --output gives all. {_DISTANCE}")
+        namesakes = opened(context).sql(_PUBLISHED_FOR_NAMESAKES, {"shown": list(nearest["soil_id"])})
+        if len(namesakes) and not mine:
+            print("\nAlso published for sands of these names, whose batch may differ\n")
+            print_frame(namesakes, form)
+        return None
     if soil is None:
         return print_frame(table.loc[:, :"best_calibration"], form)
     if table["soil_id"].nunique() > 1:

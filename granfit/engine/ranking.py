@@ -36,8 +36,8 @@ def compare(
     Parameters
     ----------
     models : list or dict
-        Fits; or, with a `dataset`, anything that `granfit.fit` takes as a model. The keys of a dictionary
-        become the names in the table.
+        Fits; or, with a `dataset`, anything that `granfit.fit` takes as a model, and beside those any fits
+        that you already have of it. The keys of a dictionary become the names in the table.
     dataset : Dataset or list of Dataset, optional
         What to fit the models to, as in `granfit.fit`.
     test : str, optional
@@ -61,12 +61,11 @@ def compare(
     ['bauer', 'sheng']
     """
     labels, given = _labelled(models)
-    if dataset is None:
-        if test is not None or settings or not all(isinstance(one, Fit) for one in given):
-            raise GranfitError("Give fits alone, as compare(fits), or models with a dataset to fit them to.")
-        fits = given
-    else:
-        fits = [attempt_fit(model, dataset, test, settings) for model in given]
+    only_fits = all(isinstance(one, Fit) for one in given)
+    if only_fits != (dataset is None) or (only_fits and (test is not None or settings)):
+        raise GranfitError("Give fits alone, as compare(fits), or models with a dataset to fit them to.")
+    fits = [one if isinstance(one, Fit) else attempt_fit(one, dataset, test, settings) for one in given]
+    if dataset is not None:
         _warn_if_reconstructed(dataset)
     names = labels or [fit.model for fit in fits]
     if twice := sorted({name for name in names if names.count(name) > 1}):

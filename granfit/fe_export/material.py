@@ -47,6 +47,8 @@ class Target(NamedTuple):
     stress_unit: str
     void_ratio: float | None
     density: float | None
+    # Where the void ratio was computed from it.
+    relative_density: float | None = None
 
     @property
     def supplied(self) -> dict[str, float | None]:
@@ -58,7 +60,8 @@ class _Unit(NamedTuple):
     kpa: float
 
     def show(self, value: float, own_unit: str, digits: int = 8) -> str:
-        return f"{value / self.kpa if own_unit == 'kPa' else value:.{digits}g}"
+        rounded = float(f"{value / self.kpa if own_unit == 'kPa' else value:.{digits}g}")
+        return f"{rounded:.8g}"
 
 
 class _Entry(NamedTuple):
@@ -228,6 +231,9 @@ def _entry(
         return _Entry(
             slot.name, _PLACEHOLDERS[slot.option], f"PLACEHOLDER: replace it, or give {slot.option}"
         )
+    if slot.option == VOID_RATIO and target.relative_density is not None:
+        remark = f"from a relative density of {target.relative_density:g}, between e_max and e_min"
+        return _Entry(slot.name, unit.show(value, ""), remark)
     return _Entry(slot.name, unit.show(value, ""), f"given with {slot.option}")
 
 
@@ -236,7 +242,7 @@ def _calibrated_entry(slot: Calibrated, found: Calibration, status: ParameterSta
     value, remark = values[slot.parameter], status.verdict
     if status.interval:
         low, high = (unit.show(end, own_unit, digits=4) for end in status.interval)
-        kind = "likely range" if found.estimated and found.law.from_density else "95 % interval"
+        kind = "likely range" if found.estimated else "95 % interval"
         remark += f"; {kind} {low} to {high}"
     if slot.times:
         value *= values[slot.times]

@@ -178,5 +178,5 @@ def _angles_of_bolton(relative_density: float, phi_c_deg: float) -> dict[str, Ra
     psi = math.degrees(math.asin(0.3 * index / (2 + 0.3 * index)))
     return {
         "phi": (phi, phi - 3, phi + 3, f"Bolton (1986): φc + 3 IR, with IR = {index:.2f} at σ3 = 100 kPa"),
-        "psi": (psi, max(psi - 6, 0), psi + 3, "Bolton (1986): −dεv/dεa = 0.3 IR"),
+        "psi": (psi, max(psi - 6, 0), psi + 3, "Bolton (1986): a rate of dilation of 0.3 IR"),
     }

@@ -66,16 +66,17 @@ class _Figures(_Base):
         >>> figure.axes[0].get_ylabel()
         'Tangent constrained modulus, M (MPa)'
         """
-        from granfit.analysis.stored import refuse_idle_density
+        from granfit.analysis.stored import refuse_idle_density, require_name
         from granfit.report.figures.from_database import dataset_figure, stored_soil_figure
 
+        names = [require_name(model) for model in several(models)]
         if dataset is not None and soil is None:
             refuse_idle_density([], relative_density, void_ratio)
-            return dataset_figure(self._database, dataset, kind, several(models), test, study)
+            return dataset_figure(self._database, dataset, kind, names, test, study)
         if soil is None or (dataset, test) != (None, None) or kind not in (None, "priors"):
             raise GranfitError("Give a dataset, perhaps with kind= or test=, or else soil= without them.")
         return stored_soil_figure(
-            self._database, soil, several(models), study, kind == "priors", relative_density, void_ratio
+            self._database, soil, names, study, kind == "priors", relative_density, void_ratio
         )
 
     @in_one_opening

@@ -376,5 +376,5 @@ class _Predicting(_Base):
         )
         # A model of one density takes no void ratio in the program.
         initial = None if source.law(model).one_density else source.named_void_ratio()
-        target = Target(program, stress_unit, initial, density)
+        target = Target(program, stress_unit, initial, density, relative_density)
         return write_material(source, self._index(), model, target, values or {})

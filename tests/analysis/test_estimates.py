@@ -138,3 +138,12 @@ def test_an_estimated_set_is_admitted_and_gives_back_its_secant(workspace, densi
 def test_an_exported_estimate_states_its_density(cli, workspace):
     text = cli("material", "hardening_soil", "--estimate", "--relative-density", 0.8, "--for", "plaxis").out
     assert '"E50Ref" 48000' in text and "relative_density = 0.8" in text and "are an ESTIMATE" in text
+
+
+def test_an_exported_estimate_claims_neither_an_interval_nor_a_given_void_ratio(cli, workspace):
+    sand = ["--estimate", "--e-min", 0.6, "--e-max", 0.95, "--relative-density", 0.65]
+    text = cli("material", "hypoplastic", *sand, "--for", "abaqus").out
+    # 0.95 − 0.65 × 0.35
+    assert "0.7225   from a relative density of 0.65" in text
+    assert "likely range 289500 to 21590000" in text and "interval" not in text
+    assert "ESTIMATED from e_i0 / e_c0" in text

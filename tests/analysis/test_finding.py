@@ -102,6 +102,15 @@ def test_the_nearest_soils_come_first_and_a_gap_counts_most(cli, workspace):
     assert soils["distance"]["dafalias-toyoura-sand"] == pytest.approx(np.sqrt(32 / 3))
 
 
+def test_a_near_soil_leads_to_the_sets_published_for_its_sand(cli, workspace):
+    shown = cli("soils", "--like", "d50_mm=0.25", "e_min=0.6", "e_max=0.95", "shape=subangular").out
+    nearest, namesakes = shown.split("Also published for sands of these names")
+    assert "zeng-toyoura-sand-miura" in nearest and "zeng-toyoura-sand-miura" not in namesakes
+    assert "herle-toyoura-sand" in namesakes and "hochstetten" not in namesakes
+    with pytest.raises(GranfitError, match="batch may differ: herle-toyoura-sand"):
+        workspace.simulate("hypoplastic", soil="zeng-toyoura-sand-miura", p0=100, void_ratio=0.7, to=0.1)
+
+
 def test_table_writes_a_spreadsheet_of_chosen_soils(cli, workspace):
     assert cli("table", "vallejos", "--soil", "toyoura", "--output", "sets.csv").status == 0
     sheet = pd.read_csv("sets.csv", encoding="utf-8-sig")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import make_dataset, sheng_line, sheng_series
 
-from granfit import GranfitError, GranfitWarning, Workspace, compare, fit
+from granfit import GranfitError, GranfitWarning, Workspace, compare, fit, plots
 from granfit.modeling import Parameter, constitutive_model
 from granfit.modeling.discovery import discover
 
@@ -69,6 +69,27 @@ def test_a_model_that_cannot_be_fitted_is_listed_with_the_reason():
     table = compare(["park_byrne", discover()["sheng"]], sheng_series(noise=0.003))
     assert list(table["model"]) == ["sheng", "park_byrne"]
     assert pd.isna(table["rank"][1]) and "e_m" in table["note"][1]
+
+
+def test_a_fit_in_hand_is_ranked_beside_models_and_drawn_apart_from_its_namesake():
+    sand = sheng_series(noise=0.003)
+    free, held = fit("sheng", sand), fit("sheng", sand, fixed={"lam": 0.2})
+    pd.testing.assert_frame_equal(compare([free, "bauer"], sand), compare(["sheng", "bauer"], sand))
+
+    def lines_named(fits):
+        labels = [text.get_text() for text in plots.figure(sand, fits).axes[0].get_legend().get_texts()]
+        return [label for label in labels if label.endswith("(fit)")]
+
+    assert lines_named([free, held]) == ["sheng #1 (fit)", "sheng #2 (fit)"]
+    assert lines_named([fit("bauer", sand, test=test) for test in sand.test_ids[:2]]) == ["bauer (fit)"]
+
+
+def test_stored_fits_are_asked_for_by_name_and_not_by_law(workspace):
+    law = discover()["sheng"]
+    with pytest.raises(GranfitError, match="give that as text"):
+        workspace.predict(law, 100, dataset="zeng-ottawa-sand", e0=0.7)
+    with pytest.raises(GranfitError, match="give that as text"):
+        workspace.plot("zeng-ottawa-sand", models=law)
 
 
 def test_fits_of_different_points_are_not_ranked_together():

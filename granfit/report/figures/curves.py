@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -40,7 +42,22 @@ def as_list(fits: Fits) -> list[Fit]:
         raise GranfitError(
             "A figure takes fits, from granfit.fit or Workspace.stored_fit, not models' names."
         )
-    return several
+    return _told_apart(several)
+
+
+def _told_apart(fits: list[Fit]) -> list[Fit]:
+    """Fits of one name to the same tests, as before and after editing a law, are numbered in their order."""
+    seen: Counter[tuple[object, ...]] = Counter()
+    numbers = []
+    for fit in fits:
+        key = (fit.model, fit.dataset_id, fit.test_id, fit.void_ratio)
+        seen[key] += 1
+        numbers.append(seen[key])
+    repeated = {key[0] for key, count in seen.items() if count > 1}
+    return [
+        replace(fit, model=f"{fit.model} #{number}") if fit.model in repeated else fit
+        for fit, number in zip(fits, numbers, strict=True)
+    ]
 
 
 def on_dataset(fit: Fit, dataset: Dataset) -> Fit:
