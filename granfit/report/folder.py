@@ -48,7 +48,8 @@ class ReportFolder:
         self.path, self._drawers = path, drawers
         self._before = _manifest(path)
         self._before.pop(_MANIFEST, None)
-        owned = ("index.html", "soils", "datasets", "models", "figures", "static")
+        pages = ("index.html", "soils.html", "datasets.html", "models.html", "leaderboard.html")
+        owned = (*pages, "soils", "datasets", "models", "figures", "static")
         if not (path / _MANIFEST).exists() and any((path / name).exists() for name in owned):
             raise GranfitError(
                 f"{path} holds files that are not a granfit report. Give --output a folder of its own."

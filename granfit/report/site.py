@@ -1,4 +1,4 @@
-"""The HTML report: a front page, and a page for each soil, dataset and model."""
+"""The HTML report: a front page with its lists, and a page for each soil, dataset and model."""
 
 from __future__ import annotations
 

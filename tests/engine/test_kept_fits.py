@@ -190,7 +190,8 @@ def test_the_report_names_the_soil_on_the_pages_that_lack_a_fit(fitted):
     report = fitted.report(soils="sand", progress=False).parent
     pages = {path.stem: path.read_text(encoding="utf-8") for path in report.rglob("*.html")}
     said = {name: page.count("The soil sand needs a run") for name, page in pages.items()}
-    assert said == {"index": 1, "sand": 1, "my-a": 1, "plain": 0}
+    assert {name: count for name, count in said.items() if count} == {"index": 1, "sand": 1, "my-a": 1}
+    assert "plain" in said
 
 
 def sheared(id, *moduli, soil="sand"):

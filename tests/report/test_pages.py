@@ -1,5 +1,6 @@
 """The HTML report, as files and in a real browser."""
 
+import csv
 import html
 import re
 import shutil
@@ -14,6 +15,7 @@ from support import sheng_series
 
 from granfit import GranfitError, GranfitWarning, Study, Workspace
 from granfit.fitting.result import FLAGS
+from granfit.report.pages.leads import leads, main_places
 from granfit.report.pages.remarks import cautions_of
 
 
@@ -138,7 +140,7 @@ def test_a_narrow_interval_shows_two_ends_with_the_value_between(workspace):
     workspace.add(sheng_series(id="exact"))
     workspace.run(datasets="exact", models="sheng", progress=False)
     page = workspace.report(datasets="exact", progress=False).parent / "datasets" / "exact.html"
-    number = r'<td class="number">([^<]+)</td>'
+    number = r'<td class="number"[^>]*>([^<]+)</td>'
     rows = re.findall(f'{number}<td class="unit">[^<]*</td>{number}{number}', page.read_text("utf-8"))
     assert rows
     for value, low, high in np.array(rows, dtype=float):
@@ -155,6 +157,38 @@ def test_folds_that_fail_alike_are_said_once():
     notes = f"K0 is assumed. e_c0 is bounded. Without T1, {why} Without T2, {why}"
     said = cautions_of({"flags": "", "notes": notes})
     assert said == ["K0 is assumed.", "e_c0 is bounded.", f"Without T1 or T2, {why}"]
+
+
+@pytest.mark.parametrize(
+    ("second_rank", "clearly_best", "expected"),
+    [
+        (2, "aa", "ranks first, ahead of b. It is best on 2 of its 3 datasets, and clearly so on 2."),
+        (2, "", "but its lead is uncertain. It is best on 2 of its 3 datasets, and clearly so on none."),
+        (2, "ab", "and clearly so on 1. b is clearly best on 1 dataset."),
+        (1, "a", "share first place. a is clearly best on 1 dataset."),
+    ],
+)
+def test_the_front_page_says_how_sure_a_lead_is(second_rank, clearly_best, expected):
+    shared = {"family": "compression", "scope": "series", "n_datasets": 3, "wins": 2, "n_by_aicc": 0}
+    board = [shared | {"model": "a", "rank": 1}, shared | {"model": "b", "rank": second_rank}]
+    place = shared | {"soil_id": "s", "group_number": 1, "void_ratio": None, "clear": True}
+    places = [
+        place | {"model": model, "dataset_id": str(n), "provenance": "measured"}
+        for n, model in enumerate(clearly_best)
+    ]
+    places.append(place | {"model": "a", "dataset_id": "computed", "provenance": "reconstructed"})
+    (lead,) = leads(board, main_places(places))
+    assert lead.words.endswith(expected)
+
+
+def test_a_caution_of_several_fits_is_said_once(reported):
+    said = [
+        page.count(text)
+        for folder in ("datasets", "models")
+        for page in map(words, (reported.path / "report" / folder).glob("*.html"))
+        for text in (*FLAGS.values(), "A fit has a rank only")
+    ]
+    assert max(said) == 1
 
 
 def test_a_table_has_a_soils_calibration_and_symbols_in_latex(calibrated):
@@ -277,6 +311,19 @@ def faults(page):
     return found
 
 
+TABLES_THAT_SCROLL = """[...document.querySelectorAll("table")].filter(
+    table => getComputedStyle(table.parentElement).overflow !== "visible").length"""
+
+
+def downloaded(page):
+    """The rows of the page's first table."""
+    with page.expect_download() as download:
+        page.get_by_text("Download CSV").first.click()
+    text = download.value.path().read_text("utf-8")
+    assert text.startswith("\ufeff")
+    return list(csv.DictReader(text[1:].splitlines()))
+
+
 def test_the_report_in_a_browser(reported, page, faults):
     front = (reported.path / "report" / "index.html").as_uri()
     report = reported.path / "report"
@@ -285,7 +332,7 @@ def test_the_report_in_a_browser(reported, page, faults):
     assert names(report / "datasets") == set(reported.datasets()["dataset_id"])
     assert names(report / "models") == set(reported.models()["model"])
     patterns = [
-        "index.html",
+        "*.html",
         "*/awkward*",
         "*/mine*",
         "*/sieved*",
@@ -297,19 +344,35 @@ def test_the_report_in_a_browser(reported, page, faults):
     for path in {path for pattern in patterns for path in report.glob(pattern) if path.suffix == ".html"}:
         page.goto(path.as_uri())
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), path
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path
+        for width in (400, 1366):
+            page.set_viewport_size({"width": width, "height": 768})
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path
+        assert page.evaluate(TABLES_THAT_SCROLL) == 0, path
+        assert page.get_by_text("Download CSV").count() == page.locator("table").count(), path
 
     page.goto(front)
-    table = page.locator("#datasets ~ .scroll table").first
+    assert page.evaluate("document.documentElement.scrollHeight") <= 1700
+
+    page.goto((report / "datasets" / "mine.html").as_uri())
+    ranking = {row["Model"]: float(row["RMSE"]) for row in downloaded(page)}
+    stored = reported.sql("SELECT model, rmse FROM fits WHERE dataset_id = 'mine' AND scope = 'series'")
+    assert ranking == dict(stored.values)
+
+    page.get_by_role("link", name="Datasets", exact=True).click()
+    page.locator("td").first.evaluate("""cell => cell.textContent = '=η+1;@x, "y"'""")
+    first = downloaded(page)[0]
+    assert (first["Dataset"], first["Material"]) == ("'=η+1;'@x, \"y\"", NAME)
+    page.reload()
+    table = page.locator("table")
     for direction in (False, True):
         table.get_by_role("button", name="Largest stress").click()
         stresses = [float(text) for text in table.locator("td:last-child").all_inner_texts() if text]
         assert stresses == sorted(stresses, reverse=direction)
-    page.locator("#datasets + input").fill("zeng QUIOU")
+    page.get_by_label("Filter rows").fill("zeng QUIOU")
     assert table.locator("tbody tr:visible td:first-child").all_inner_texts() == [
         "zeng-quiou-sand reconstructed"
     ]
-    page.locator("#datasets + input").fill("砂 oedometer")
+    page.get_by_label("Filter rows").fill("砂 oedometer")
     table.locator("tbody tr:visible a").click()
     assert page.locator("h1").inner_text() == NAME
     page.locator("figure a").first.click()

@@ -119,7 +119,8 @@ class Contents:
         self.calibrated_tests = grouped(self.rows(_CALIBRATED_TESTS), "fit_id")
         self.errors_by_type = grouped(self.rows(_ERRORS_BY_TYPE), "fit_id")
         # Whether it is clearly first, for the first fit of each group.
-        self.conclusions = {row["fit_id"]: in_words(row) for row in self.rows(_FIRST_PLACES)}
+        self.first_places = self.rows(_FIRST_PLACES)
+        self.conclusions = {row["fit_id"]: in_words(row) for row in self.first_places}
         self.tests_of = grouped(self.rows(_TESTS), "dataset_id")
         self.gradings_of = grouped(self.rows(_GRADINGS), "soil_id")
         self._to_renew = self.rows(_TO_RENEW)

@@ -11,6 +11,7 @@ from granfit.fitting.result import Fit
 from granfit.modeling.discovery import Registry
 from granfit.report.figures import compose
 from granfit.report.pages.contents import Contents, Row, succeeded
+from granfit.report.pages.remarks import cautions_of, numbered, said_once
 from granfit.report.pages.writer import Picture, Writer
 
 _CAPTIONS = {
@@ -39,6 +40,7 @@ def write_dataset_page(writer: Writer, dataset: Row) -> None:
         "dataset.html",
         dataset=dataset,
         fits=fits,
+        **_with_cautions([fit for fit in succeeded(fits) if fit["scope"] in ("series", "test")]),
         calibrations=_calibrations_on(contents, dataset),
         parameters=[
             row
@@ -47,6 +49,19 @@ def write_dataset_page(writer: Writer, dataset: Row) -> None:
         ],
         figures=order_dataset_figures(writer, dataset),
     )
+
+
+def _with_cautions(fits: list[Row]) -> Row:
+    """A caution of several fits is a numbered note, under the first table that refers to it."""
+    cautions = said_once(map(cautions_of, fits))
+    ranked = [fit | {"cautions": own} for fit, own in zip(fits, cautions.own, strict=True)]
+    numbers = numbered(cautions.own)
+    of_series = {text for fit in ranked if fit["scope"] == "series" for text in fit["cautions"]}
+    notes = {
+        "series": [text for text in numbers if text in of_series],
+        "test": [text for text in numbers if text not in of_series],
+    }
+    return {"ranked": ranked, "common": cautions.common, "numbers": numbers, "notes": notes}
 
 
 def order_dataset_figures(writer: Writer, dataset: Row) -> list[Picture]:

@@ -1,47 +1,98 @@
-"""The front page, with its chart, its trends and its map of errors."""
+"""The front page, and the pages behind it: the lists of soils, datasets and models, and the leaderboard."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Container, Iterable, Mapping
 
 from granfit.analysis.correlation import Filters, correlate, soil_values
+from granfit.analysis.soil_summary import own_datasets
 from granfit.report.chart import HEADLINE_PROPERTY, chart_values, headlines
-from granfit.report.figures.trends import usable_trend
 from granfit.report.pages.contents import Contents, Row, grouped, succeeded
-from granfit.report.pages.writer import Picture, Writer
+from granfit.report.pages.leads import counted, leads, main_places
+from granfit.report.pages.writer import Writer
+
+# With no more than these, the front page fits two screens.
+_MOST_SOILS = 8
+_MOST_PLACES = 5
+_KINDS_OF_SOIL = {
+    "own": "with your own data",
+    "measured": "with measured or digitized tests",
+    "published": "with no tests",
+    "reconstructed": "with reconstructed curves only",
+}
 
 
 def write_front_page(writer: Writer) -> None:
     contents = writer.contents
+    soils = _soils_in_order(contents)
+    position = {soil["soil_id"]: n for n, soil in enumerate(soils)}
+    datasets = sorted(
+        contents.datasets.values(),
+        key=lambda row: (row["provenance"] == "reconstructed", position[row["soil_id"]]),
+    )
+    fit_ids = {fit["fit_id"] for fit in contents.fits if fit["dataset_id"] in (None, *contents.datasets)}
+    places = [place for place in main_places(contents.first_places) if place["fit_id"] in fit_ids]
     featured = {} if contents.narrowed else headlines(contents.registry)
     writer.page(
         "index.html",
         "index.html",
-        soils=[_summary(contents, soil) for soil in contents.soils.values()],
-        chart=_chart(writer) if len(contents.soils) > 1 else None,
-        trends=[_trend(writer, *headline) for headline in featured.items()],
-        maps=error_maps(contents.datasets.values(), contents.fits_of_dataset),
+        holdings=_holdings(contents, soils),
+        leads=[] if contents.narrowed else leads(contents.leaderboard, places),
+        places=sorted(places, key=lambda place: position[place["soil_id"]]),
+        most_places=_MOST_PLACES,
+        chart=_chart(writer) if len(soils) > 1 else None,
+        trends={label: _trend(contents, parameter) for parameter, label in featured.items()},
+        soils=soils,
+        most_soils=_MOST_SOILS,
     )
+    writer.page("soils.html", "soils.html", soils=soils)
+    writer.page("datasets.html", "datasets.html", datasets=datasets)
+    writer.page("models.html", "models.html")
+    writer.page("leaderboard.html", "leaderboard.html", maps=error_maps(datasets, contents.fits_of_dataset))
 
 
-def _summary(contents: Contents, soil: Row) -> Row:
+def _soils_in_order(contents: Contents) -> list[Row]:
+    """By kind, and within a kind the calibrated soils first."""
+    own = own_datasets(contents.index, contents.database.workspace)
+    soils = [_summary(contents, soil, own) for soil in contents.soils.values()]
+    return sorted(soils, key=lambda soil: (list(_KINDS_OF_SOIL).index(soil["kind"]), not soil["best"]))
+
+
+def _summary(contents: Contents, soil: Row, own: Container[str]) -> Row:
     datasets = contents.datasets_of[soil["soil_id"]]
     calibrations = succeeded(contents.calibrations(soil["soil_id"]))
+    origins = sorted({row["provenance"] for row in datasets}) or ["published"]
+    if any(row["dataset_id"] in own for row in datasets):
+        kind = "own"
+    else:
+        kind = "measured" if {"measured", "digitized"} & {*origins} else origins[0]
     return soil | {
-        "origins": sorted({row["provenance"] for row in datasets}) or ["published"],
+        "kind": kind,
+        "origins": origins,
         "n_tests": sum(row["n_tests"] for row in datasets) or None,
         "best": [fit["model"] for fit in calibrations if fit["best_calibration"]],
     }
 
 
-def _trend(writer: Writer, parameter: str, label: str) -> Picture:
-    study = writer.contents.study if writer.contents.fits else None
-    values = soil_values(writer.contents.database, parameter, HEADLINE_PROPERTY, Filters(study=study))
-    draw = partial(usable_trend, values, label, HEADLINE_PROPERTY)
-    path = writer.folder.figure(f"trend.{parameter}", values.to_csv(), draw)
-    return Picture(path, repr(correlate(values, parameter, HEADLINE_PROPERTY)))
+def _holdings(contents: Contents, soils: list[Row]) -> str:
+    kinds = ", ".join(f"{len(own)} {_KINDS_OF_SOIL[kind]}" for kind, own in grouped(soils, "kind").items())
+    fits = succeeded(contents.fits)
+    models = {fit["base_model"] for fit in fits}
+    fitted = f"{counted(len(fits), 'fit')} of {counted(len(models), 'model')}" if fits else "no fits"
+    words = (
+        f"This report has {counted(len(soils), 'soil')}: {kinds}. "
+        f"It has {counted(len(contents.datasets), 'dataset')}, and {fitted}."
+    )
+    if any("reconstructed" in soil["origins"] for soil in soils):
+        words += " Reconstructed curves were computed from a paper's parameters, and are not measurements."
+    return words
+
+
+def _trend(contents: Contents, parameter: str) -> str:
+    study = contents.study if contents.fits else None
+    values = soil_values(contents.database, parameter, HEADLINE_PROPERTY, Filters(study=study))
+    return repr(correlate(values, parameter, HEADLINE_PROPERTY))
 
 
 def _chart(writer: Writer) -> Row | None:
@@ -73,9 +124,12 @@ def _cell(fits: list[Row]) -> Row:
     squares = sum(fit["rmse"] ** 2 * fit["n_points"] for fit in chosen) / sum(
         fit["n_points"] for fit in chosen
     )
+    own = "own_reconstruction" in fits[0]["flags"]
+    notes = {"each test alone": scope == "test", "fitted to its own reconstruction": own}
     return {
         "rmse": math.sqrt(squares),
         "scope": scope,
-        "own": "own_reconstruction" in fits[0]["flags"],
+        "own": own,
+        "note": ", ".join(note for note, applies in notes.items() if applies),
         "shade": None,
     }

@@ -12,10 +12,11 @@ from matplotlib.transforms import Bbox, BboxTransformFrom
 
 from granfit.analysis.correlation import notes_on_reference, split_usable, why_left_out
 from granfit.analysis.same_sand import with_sands
+from granfit.fitting.result import FLAGS
 from granfit.modeling.law import Law
 from granfit.report.figures.trends import usable_trend
 from granfit.report.pages.contents import Contents, Row
-from granfit.report.pages.remarks import flags_of, said_once
+from granfit.report.pages.remarks import flags_of, numbered, said_once
 from granfit.report.pages.writer import Picture, Writer
 from granfit.report.symbols import symbol
 
@@ -32,15 +33,26 @@ def write_model_page(writer: Writer, law: Law) -> None:
     equation, stem = None, f"equation.{law.name}"
     if law.latex and (writer.folder.has_figure(stem, law.latex) or is_typesettable(law.latex)):
         equation = writer.folder.figure(stem, law.latex, partial(typeset, law.latex))
+    flags = said_once([FLAGS.get(flag, flag) for flag in flags_of(row)] for row in fitted)
+    notes = [[row["note"]] if row["note"] else [] for row in published]
+    trends = [] if writer.contents.narrowed else _trends(writer, law, names - {"e0"})
+    of_trends = said_once(remarks for _, remarks in trends)
     writer.page(
         f"models/{law.name}.html",
         "model.html",
         law=law,
         equation=equation,
         fitted=fitted,
-        flags=said_once(map(flags_of, fitted)),
+        flags=flags,
         published=published,
-        figures=[] if writer.contents.narrowed else _trends(writer, law, names - {"e0"}),
+        notes=notes,
+        noted={row["note"] for row in published},
+        numbers=numbered([*notes, *flags.own]),
+        figures=[
+            Picture(picture.path, " ".join([picture.caption, *own]))
+            for (picture, _), own in zip(trends, of_trends.own, strict=True)
+        ],
+        of_every_figure=of_trends.common,
     )
 
 
@@ -57,9 +69,10 @@ def _fitted_values(contents: Contents, law: Law) -> list[Row]:
     return sorted(rows, key=lambda row: row["provenance"] == "reconstructed")
 
 
-def _trends(writer: Writer, law: Law, names: set[str]) -> list[Picture]:
+def _trends(writer: Writer, law: Law, names: set[str]) -> list[tuple[Picture, list[str]]]:
+    """Each figure with the remarks on its values."""
     contents = writer.contents
-    pictures: list[Picture] = []
+    pictures: list[tuple[Picture, list[str]]] = []
     for name in [name for name in law.parameters if name in names][:_MOST_TRENDS]:
         values = contents.values_across_soils.get((law.name, name))
         if values is None or values["usable"].sum() < _LEAST_SOILS:
@@ -75,9 +88,7 @@ def _trends(writer: Writer, law: Law, names: set[str]) -> list[Picture]:
             path = writer.folder.figure(f"model.{law.name}.{len(pictures)}", name + known.to_csv(), draw)
             caption = f"Published and determined values of {symbol(name, law.name).text}."
             used, left_out = split_usable(known)
-            pictures.append(
-                Picture(path, " ".join([caption, *notes_on_reference(used), *why_left_out(left_out)]))
-            )
+            pictures.append((Picture(path, caption), [*notes_on_reference(used), *why_left_out(left_out)]))
             break
     return pictures
 

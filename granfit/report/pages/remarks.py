@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -59,6 +59,13 @@ def said_once(remarks: Iterable[Sequence[str]]) -> SaidOnce:
     rows = list(remarks)
     common = [text for text in dict.fromkeys(rows[0]) if all(text in row for row in rows)] if rows else []
     return SaidOnce(common, [[text for text in row if text not in common] for row in rows])
+
+
+def numbered(remarks: Iterable[Sequence[str]]) -> dict[str, int]:
+    """A number for each remark that several rows share, in the order of their first use."""
+    counts = Counter(text for row in remarks for text in dict.fromkeys(row))
+    shared = [text for text, count in counts.items() if count > 1]
+    return {text: number for number, text in enumerate(shared, 1)}
 
 
 def refusals(fits: Iterable[Row], n_tests: int = 0) -> list[Refusal]:
