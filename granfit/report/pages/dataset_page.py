@@ -11,7 +11,7 @@ from granfit.fitting.result import Fit
 from granfit.modeling.discovery import Registry
 from granfit.report.figures import compose
 from granfit.report.pages.contents import Contents, Row, succeeded
-from granfit.report.pages.remarks import cautions_of, numbered, said_once
+from granfit.report.pages.remarks import cautions_of, doubts_of, numbered, said_once
 from granfit.report.pages.writer import Picture, Writer
 
 _CAPTIONS = {
@@ -30,38 +30,37 @@ _CAPTIONS = {
     "broken-state": "Critical void ratios against breakage, and {models}.",
 }
 _MODELS_OVERLAID = 3
+_SCOPES = ("series", "test")
 
 
 def write_dataset_page(writer: Writer, dataset: Row) -> None:
     contents, name = writer.contents, dataset["dataset_id"]
     fits = contents.fits_of_dataset[name]
+    done = [fit for fit in succeeded(fits) if fit["scope"] in _SCOPES]
+    cautions = said_once(map(cautions_of, done))
+    ranked = [fit | {"cautions": own} for fit, own in zip(done, cautions.own, strict=True)]
+    parameters = [
+        row
+        for row in contents.parameters_of_soil[dataset["soil_id"]]
+        if row["dataset_id"] == name and row["role"] != "input"
+        if row["scope"] == "test" or row["test_id"] is None
+    ]
+    remarks = {}
+    for scope in _SCOPES:
+        remarks[f"{scope} ranking"] = [fit["cautions"] for fit in ranked if fit["scope"] == scope]
+        remarks[f"{scope} parameters"] = [doubts_of(row) for row in parameters if row["scope"] == scope]
     writer.page(
         f"datasets/{name}.html",
         "dataset.html",
         dataset=dataset,
         fits=fits,
-        **_with_cautions([fit for fit in succeeded(fits) if fit["scope"] in ("series", "test")]),
+        ranked=ranked,
+        common=cautions.common,
+        notes=numbered(remarks),
         calibrations=_calibrations_on(contents, dataset),
-        parameters=[
-            row
-            for row in contents.parameters_of_soil[dataset["soil_id"]]
-            if row["dataset_id"] == name and row["role"] != "input"
-        ],
+        parameters=parameters,
         figures=order_dataset_figures(writer, dataset),
     )
-
-
-def _with_cautions(fits: list[Row]) -> Row:
-    """A caution of several fits is a numbered note, under the first table that refers to it."""
-    cautions = said_once(map(cautions_of, fits))
-    ranked = [fit | {"cautions": own} for fit, own in zip(fits, cautions.own, strict=True)]
-    numbers = numbered(cautions.own)
-    of_series = {text for fit in ranked if fit["scope"] == "series" for text in fit["cautions"]}
-    notes = {
-        "series": [text for text in numbers if text in of_series],
-        "test": [text for text in numbers if text not in of_series],
-    }
-    return {"ranked": ranked, "common": cautions.common, "numbers": numbers, "notes": notes}
 
 
 def order_dataset_figures(writer: Writer, dataset: Row) -> list[Picture]:

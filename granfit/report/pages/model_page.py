@@ -16,7 +16,7 @@ from granfit.fitting.result import FLAGS
 from granfit.modeling.law import Law
 from granfit.report.figures.trends import usable_trend
 from granfit.report.pages.contents import Contents, Row
-from granfit.report.pages.remarks import flags_of, numbered, said_once
+from granfit.report.pages.remarks import doubts_of, flags_of, numbered, said_once
 from granfit.report.pages.writer import Picture, Writer
 from granfit.report.symbols import symbol
 
@@ -34,9 +34,12 @@ def write_model_page(writer: Writer, law: Law) -> None:
     if law.latex and (writer.folder.has_figure(stem, law.latex) or is_typesettable(law.latex)):
         equation = writer.folder.figure(stem, law.latex, partial(typeset, law.latex))
     flags = said_once([FLAGS.get(flag, flag) for flag in flags_of(row)] for row in fitted)
-    notes = [[row["note"]] if row["note"] else [] for row in published]
+    remarks = {
+        "published": [[row["note"]] if row["note"] else [] for row in published],
+        "fitted": [doubts_of(row) + own for row, own in zip(fitted, flags.own, strict=True)],
+    }
     trends = [] if writer.contents.narrowed else _trends(writer, law, names - {"e0"})
-    of_trends = said_once(remarks for _, remarks in trends)
+    of_trends = said_once(own for _, own in trends)
     writer.page(
         f"models/{law.name}.html",
         "model.html",
@@ -45,9 +48,7 @@ def write_model_page(writer: Writer, law: Law) -> None:
         fitted=fitted,
         flags=flags,
         published=published,
-        notes=notes,
-        noted={row["note"] for row in published},
-        numbers=numbered([*notes, *flags.own]),
+        notes=numbered(remarks),
         figures=[
             Picture(picture.path, " ".join([picture.caption, *own]))
             for (picture, _), own in zip(trends, of_trends.own, strict=True)

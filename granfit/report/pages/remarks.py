@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from granfit.fitting.result import FLAGS
@@ -25,6 +25,13 @@ class SaidOnce(NamedTuple):
     @property
     def any_own(self) -> bool:
         return any(self.own)
+
+
+class Notes(NamedTuple):
+    """A remark that several rows share has a number, and stands `under` the first table that has it."""
+
+    numbers: dict[str, int]
+    under: dict[str, list[str]]
 
 
 class Refusal(NamedTuple):
@@ -61,11 +68,21 @@ def said_once(remarks: Iterable[Sequence[str]]) -> SaidOnce:
     return SaidOnce(common, [[text for text in row if text not in common] for row in rows])
 
 
-def numbered(remarks: Iterable[Sequence[str]]) -> dict[str, int]:
-    """A number for each remark that several rows share, in the order of their first use."""
-    counts = Counter(text for row in remarks for text in dict.fromkeys(row))
-    shared = [text for text, count in counts.items() if count > 1]
-    return {text: number for number, text in enumerate(shared, 1)}
+def doubts_of(parameter: Row) -> list[str]:
+    doubtful = parameter["doubt"] and not (parameter["determined"] or parameter["role"] in ("fixed", "input"))
+    return [f"Not determined: {parameter['doubt']}."] if doubtful else []
+
+
+def numbered(tables: Mapping[str, Iterable[Sequence[str]]]) -> Notes:
+    """`tables` has the remarks of each row, for each of a page's tables in their order."""
+    uses = [(table, text) for table, rows in tables.items() for row in rows for text in dict.fromkeys(row)]
+    counts = Counter(text for _, text in uses)
+    notes = Notes({}, {table: [] for table in tables})
+    for table, text in uses:
+        if counts[text] > 1 and text not in notes.numbers:
+            notes.numbers[text] = len(notes.numbers) + 1
+            notes.under[table].append(text)
+    return notes
 
 
 def refusals(fits: Iterable[Row], n_tests: int = 0) -> list[Refusal]:

@@ -20,7 +20,7 @@ from granfit.modeling.discovery import load
 from granfit.modeling.law import ModelFile
 from granfit.report.folder import ReportFolder
 from granfit.report.pages.contents import Contents, Row
-from granfit.report.pages.remarks import cautions_of, refusals, said_once
+from granfit.report.pages.remarks import cautions_of, doubts_of, refusals, said_once
 from granfit.report.symbols import symbol
 
 _TEMPLATES = Path(__file__).parent.parent / "templates"
@@ -103,7 +103,7 @@ class Writer:
             lstrip_blocks=True,
         )
         bases = {fit["model"]: fit["base_model"] for fit in contents.fits}
-        self._environment.filters.update(number=_number, cautions=cautions_of)
+        self._environment.filters.update(number=_number, cautions=cautions_of, doubts=doubts_of)
         self._environment.globals.update(
             report=contents,
             page_of=cache(self.page_of),

@@ -217,6 +217,8 @@
     const { points, unticked, unplaced, unusable, undetermined } = select(quantity, property, soils, shown);
     byId("plot").replaceChildren();
     byId("plot").setAttribute("height", points.length ? HEIGHT : 0);
+    // A print is not drawn again, so it must shrink to the paper.
+    byId("plot").setAttribute("viewBox", `0 0 ${byId("plot").clientWidth} ${points.length ? HEIGHT : 0}`);
     byId("tip").hidden = true;
     const moved = points.length && drawPoints(points, soils, quantity, property);
     byId("count").textContent = [

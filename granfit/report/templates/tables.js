@@ -7,6 +7,11 @@
     const rows = [...body.rows];
     const headings = [...table.tHead.rows[0].cells];
     headings.forEach((heading, column) => {
+      heading.addEventListener("keydown", (event) => {
+        if (![" ", "Enter"].includes(event.key)) return;
+        event.preventDefault();
+        heading.click();
+      });
       heading.addEventListener("click", () => {
         const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
         headings.forEach((other) => other.removeAttribute("aria-sort"));
