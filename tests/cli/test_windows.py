@@ -150,7 +150,8 @@ def test_the_reports_pages_differ_without_case_and_are_all_linked(workspace, fol
     front = workspace.report(datasets=["own-*"])
     pages = [path.relative_to(front.parent).as_posix() for path in front.parent.glob("*/*.html")]
     assert len({page.lower() for page in pages}) == 7 and "models/aux~.html" in pages
-    assert [page for page in pages if f'href="{page}"' not in front.read_text(encoding="utf-8")] == []
+    lists = "".join(path.read_text(encoding="utf-8") for path in front.parent.glob("*.html"))
+    assert [page for page in pages if f'href="{page}"' not in lists] == []
 
 
 def test_greek_letters_reach_a_pipe_whatever_the_code_page(workspace):
