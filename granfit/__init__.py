@@ -6,7 +6,7 @@ The names listed here, and those of `granfit.modeling` and `granfit.plots`, are 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from granfit._util.errors import GranfitError, GranfitWarning
