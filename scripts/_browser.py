@@ -15,7 +15,7 @@ def app_in_browser(workspace: Path) -> Iterator[Page]:
     """The tab shows the first page."""
     command = [sys.executable, "-m", "granfit", "app", "--no-browser"]
     with (
-        subprocess.Popen(command, cwd=workspace, stdout=subprocess.PIPE, text=True) as app,
+        subprocess.Popen(command, cwd=workspace, stdout=subprocess.PIPE, encoding="utf-8") as app,
         sync_playwright() as playwright,
     ):
         try:

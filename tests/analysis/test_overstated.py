@@ -27,16 +27,19 @@ def hand_values():
     ("change", "expected"),
     [
         ({}, []),
-        ({"phi": 28, "psi": 0, "E50": 10_000, "Eoed": 10_000}, []),
-        # 4^0.25 and 8^0.25, although both moduli are right at 100 kPa.
-        ({"m": 0.75}, ["E50 is 1.4 times the hand value at σ3 = 400 kPa, and Eoed is 1.7 times"]),
-        ({"m": 0.25}, ["Eoed is 1.4 times the hand value at σ1 = 25 kPa"]),
+        ({"phi": 28, "psi": 0, "E50": 10_000, "Eoed": 10_000}, ["softer than the tests: E50 is 0.33 times"]),
+        # 4^0.25 and 8^0.25, although both moduli are right at 100 kPa. At the other end, 4^-0.25.
+        (
+            {"m": 0.75},
+            ["E50 is 1.4 times the hand value at σ3 = 400 kPa, and Eoed is 1.7 times", "Eoed is 0.71"],
+        ),
+        ({"m": 0.25}, ["Eoed is 1.4 times the hand value at σ1 = 25 kPa", "E50 is 0.71 times"]),
         # q gains 2 √3 c = 35 kPa.
         ({"c": 10}, ["with its cohesion it amounts to", "fails at a q 35 % above the peak of the test D50"]),
         ({"psi": 9}, ["9.0° is more than the tests show, 5.0°"]),
     ],
 )
-def test_only_the_unsafe_side_is_pointed_out(change, expected):
+def test_more_strength_and_another_stiffness_are_pointed_out(change, expected):
     hand, values = hand_values(), TRUE | change
     said = [*overstated_strength(hand, values, "set"), *misstated_stiffness(hand, values, "set")]
     assert len(said) == len(expected)

@@ -32,7 +32,7 @@ def stated_consolidation(test: Channels, gauge: str, from_start: bool) -> Consol
     """None if the sheet states none, if the readings cover it, or if it cannot be counted."""
     lines = [line for name, line in test.head.items() if name in OF_CONSOLIDATION]
     is_zeroed = test.reading.zeros.keys() & {gauge, "volume_change", "volumetric_strain"}
-    if not lines or is_zeroed or test.raw.earlier or _columns_count_it(test):
+    if not lines or is_zeroed or test.raw.earlier or _columns_count_it(test) or _is_consolidated(test, gauge):
         return None
     where = listed([f"{line.name!r} in row {line.row}" for line in lines])
     is_initial = not test.facts.keys() & _STATE and gauge != "height"
@@ -54,6 +54,13 @@ def stated_consolidation(test: Channels, gauge: str, from_start: bool) -> Consol
 def after_consolidation(before: float, strain: Floats, quantity: str | None) -> Floats:
     """Strain on the initial size. A gauge's travel is on that already, and any other on the consolidated."""
     return np.asarray(before + strain * (1 if quantity in GAUGES else 1 - before))
+
+
+def _is_consolidated(test: Channels, gauge: str) -> bool:
+    """The stated e0 is the sheet's void ratio at the start of shearing, and no reading needs the size."""
+    line = test.head.get("consolidated_e")
+    needs_size = gauge in GAUGES or test.has("force") or test.has("volume_change")
+    return not needs_size and line is not None and test.facts.get("e0") == line.value
 
 
 def _columns_count_it(test: Channels) -> bool:
