@@ -5,6 +5,7 @@
 --quick leaves out the tests marked `slow`. Any argument leaves out the wheel.
 """
 
+import os
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,14 @@ from pathlib import Path
 from _environment import PIP_INSTALL, call, prepare
 
 EXTRAS = "app,cluster,test"
+# Every core has a process already, so a library's own threads would only wait for each other. And Linux
+# would clear each large array's memory anew.
+FOR_SPEED = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**26),
+}
 
 
 def try_to_install_opensees(programs: Path) -> None:
@@ -26,7 +35,9 @@ def try_to_install_opensees(programs: Path) -> None:
 def run_pytest(programs: Path, arguments: Sequence[str]) -> None:
     selection = ["-m", "not slow"] if "--quick" in arguments else []
     others = [argument for argument in arguments if argument != "--quick"]
-    on_every_core = ["--numprocesses", "auto", "--dist", "loadfile"]
+    # One process more than there are cores, since tests also wait for browsers, locks and the disk.
+    on_every_core = ["--numprocesses", str((os.cpu_count() or 1) + 1), "--dist", "loadfile"]
+    os.environ.update(FOR_SPEED)
     call(programs / "python", "-m", "pytest", *on_every_core, *selection, *others)
 
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from typing import NamedTuple
@@ -31,6 +32,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"built_once", "lab_files", "browser"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    """Python would otherwise search all the loaded libraries for garbage again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Result(NamedTuple):
