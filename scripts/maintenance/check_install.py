@@ -40,7 +40,8 @@ def require(holds: object, complaint: str) -> None:
 
 def package(kind: str, folder: Path) -> str:
     if kind == "git":
-        return f"git+{ROOT.as_uri()}"
+        # With an extra, pip takes an address only if it has a host.
+        return f"git+{ROOT.as_uri()}".replace("file:///", "file://localhost/")
     subprocess.run(
         [sys.executable, "-m", "build", f"--{kind}", "--outdir", folder, ROOT],
         check=True,
