@@ -12,7 +12,8 @@ from granfit.fitting.points.base import Points, Skip
 from granfit.fitting.points.compression import to_mean_stress
 from granfit.fitting.points.density_groups import DensityGroup
 from granfit.fitting.points.families import FAMILIES
-from granfit.fitting.points.whole_soil import name_in_soil, soil_points
+from granfit.fitting.points.soil_tests import soil_points
+from granfit.fitting.points.whole_soil import name_in_soil
 from granfit.fitting.problem.priors import NO_PRIORS, Priors, priors_for
 from granfit.fitting.settings import Settings, is_excluded
 from granfit.modeling.elements.material_laws import Material

@@ -18,7 +18,8 @@ from granfit.data.measures.shearing import Test, is_extension
 from granfit.data.soils import calibrating
 from granfit.fitting.fit import calibrate
 from granfit.fitting.points.density_groups import DensityGroup, choose_group, density_groups, density_of
-from granfit.fitting.points.whole_soil import name_in_soil, named_tests, parts_of
+from granfit.fitting.points.soil_tests import named_tests
+from granfit.fitting.points.whole_soil import name_in_soil, parts_of
 from granfit.fitting.request import Request
 from granfit.fitting.result import Fit, points_of
 from granfit.fitting.settings import Settings

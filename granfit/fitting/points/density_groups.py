@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from granfit._util.errors import GranfitError
 from granfit.data.dataset import Dataset
 from granfit.fitting.points.element_tests import SAME_PRESSURE, cell_pressure
-from granfit.fitting.points.whole_soil import (
+from granfit.fitting.points.soil_tests import (
     WITHIN_RELATIVE_DENSITY,
     WITHIN_VOID_RATIO,
     named_tests,
