@@ -3,39 +3,36 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from granfit._util.errors import GranfitError
-from granfit.data.citation import Citation
 from granfit.data.citation_text import source_to_show
-from granfit.data.columns import COMPRESSION, TRIAXIAL
 from granfit.data.corrections import Corrections
-from granfit.data.dataset import Dataset, columns_of, positions_in_tests, tests_of
+from granfit.data.dataset import Dataset, columns_of, positions_in_tests
 from granfit.data.exclusions import whole
 from granfit.data.facts import OF_WORKSPACE, Facts, facts_of_dataset
-from granfit.data.gradings import Grading
 from granfit.data.index import DatasetIndex, fingerprints_of_tests, is_public, scan_datasets
-from granfit.data.measures.compression import (
-    compression_measures,
-    remark_on_void_ratio_at,
-    remarks_on_compression,
-    void_ratio_at,
-)
-from granfit.data.measures.triaxial import triaxial_measures
 from granfit.data.metadata import Metadata, Soil
 from granfit.data.published import Paper, own_papers, read_papers
 from granfit.data.sands import sands_of
 from granfit.data.soils import derived_properties, merge_soils
 from granfit.database.batches import from_columns, from_rows, insert
+from granfit.database.catalog_rows import (
+    Row,
+    dataset_row,
+    model_rows,
+    published_rows,
+    rows_of_tests,
+    rows_published_in_models,
+    soil_row,
+)
 from granfit.database.kept import Catalogued, catalogued_datasets, facts_of_workspace, list_current_fits
 from granfit.database.renamed import follow_renames
 from granfit.database.schema import GIVEN_MODELS, Connection, write_meta
 from granfit.modeling.discovery import discover, is_bundled_law
 from granfit.modeling.law import Law
 
-Row = dict[str, Any]
 _OF_DATASETS = ("dataset", "test", "reading", "excluded_reading")
 _GRADINGS = """
 SELECT soil_id, sieved_after_kpa, sieved_after_test, work_kpa, d50_mm, cu, fines_passing AS fines_content
@@ -67,16 +64,16 @@ def synchronize(connection: Connection, workspace: Path, afresh: bool) -> list[s
         *(
             row | {"bundled": paper not in own_tables}
             for paper in papers
-            for row in _published_rows(paper, laws)
+            for row in published_rows(paper, laws)
         ),
         *(
             row | {"bundled": row["model"] not in own_models}
-            for row in _rows_published_in_models(laws.values(), corrections)
+            for row in rows_published_in_models(laws.values(), corrections)
         ),
     ]
     _add_sands_and_bundling(soils, index, own_tables, published)
     _add_sources(soils, papers, index, published)
-    _replace(connection, "soil", [_soil_row(soil, corrections) for soil in soils])
+    _replace(connection, "soil", [soil_row(soil, corrections) for soil in soils])
     _mark_datasets(connection, index, corrections, workspace)
     _replace(connection, "published", published)
     _replace_models(connection, laws)
@@ -89,14 +86,6 @@ def _replace_models(connection: Connection, laws: dict[str, Law]) -> None:
     for table, rows in model_rows(list(laws.values())).items():
         connection.execute(f"DELETE FROM internal.{table} WHERE model NOT IN ({kept})", [list(laws)])
         insert(connection, table, from_rows(rows))
-
-
-def model_rows(laws: list[Law]) -> dict[str, list[Row]]:
-    """By table."""
-    return {
-        "model_term": [row for law in laws for row in _term_rows(law)],
-        "model": [_model_row(law) for law in laws],
-    }
 
 
 def _catalogued(connection: Connection) -> dict[str, str]:
@@ -124,9 +113,9 @@ def _add_datasets(
         except GranfitError as error:
             problems.append(str(error))
             continue
-        own_tests = list(_test_rows(dataset))
+        own_tests = list(rows_of_tests(dataset))
         tests += own_tests
-        datasets.append(_dataset_row(dataset, own_tests) | {"fingerprint": index[name].fingerprint})
+        datasets.append(dataset_row(dataset, own_tests) | {"fingerprint": index[name].fingerprint})
         _insert_readings(connection, dataset)
         insert(connection, "excluded_reading", from_rows(excluded))
         facts[name] = facts_of_dataset(index[name].metadata, fingerprints_of_tests(dataset))
@@ -180,14 +169,6 @@ def described_soils(
         if corrections.soil_id(soil.id) not in known:
             described.append(corrections.of_soil(soil))
     return described
-
-
-def _soil_row(soil: Row, corrections: Corrections) -> Row:
-    return {name: value for name, value in soil.items() if name != "id"} | {
-        "soil_id": soil["id"],
-        "aliases": "; ".join(soil["aliases"] or ()) or None,
-        "corrected": corrections.keys_of_soil(soil["id"]),
-    }
 
 
 def _add_sands_and_bundling(
@@ -246,118 +227,12 @@ def _add_derived_properties(connection: Connection, soils: list[Row], described:
             soil |= derived | {"derived": ", ".join(derived) or None}
 
 
-def _dataset_row(dataset: Dataset, tests: list[Row]) -> Row:
-    about = dataset.metadata
-    stresses = [test["max_stress_kpa"] for test in tests if "max_stress_kpa" in test]
-    return about.model_dump(exclude={"id", "soil", "notes", "tests", "import_warnings", "citation"}) | {
-        **_citation_columns(about),
-        "source": source_to_show(about),
-        "dataset_id": about.id,
-        "soil_id": about.soil.id,
-        "notes": " ".join(about.notes) or None,
-        "n_tests": len(tests),
-        "n_readings": sum(test["n_readings"] for test in tests),
-        "max_stress_kpa": max(stresses, default=None),
-    }
-
-
-def _citation_columns(about: Metadata) -> Row:
-    citation = about.citation or Citation()
-    return citation.model_dump(include={"year", "title", "figure"}) | {
-        "doi": citation.doi,
-        "authors": "; ".join(citation.authors) or None,
-        "journal": citation.journal or citation.booktitle,
-    }
-
-
-def _test_rows(dataset: Dataset) -> Iterator[Row]:
-    about = dataset.metadata
-    for position, (test_id, test) in enumerate(tests_of(dataset).items(), 1):
-        row = {
-            "dataset_id": about.id,
-            "test_id": test_id,
-            "position": position,
-            "n_readings": len(test["test_id"]),
-        }
-        row |= about.tests[test_id].model_dump(exclude={"source_rows", "from_test"})
-        if from_test := about.tests[test_id].from_test:
-            row["work_basis"] = from_test.work_basis
-        if about.test_type == "grading":
-            yield row | Grading(test, about.soil.d_max_mm).measures()
-            continue
-        stress = test["stress_kpa" if about.test_type in COMPRESSION else "p_kpa"]
-        row |= {"first_void_ratio": test["void_ratio"][0], "max_stress_kpa": stress.max()}
-        if about.test_type in COMPRESSION:
-            measures = compression_measures(test)
-            remarks = remarks_on_compression(test, measures), remark_on_void_ratio_at(test, 1000.0)
-            row |= measures | {"remarks": " ".join(filter(None, remarks)) or None}
-            row["void_ratio_1mpa"] = void_ratio_at(test, 1000.0)
-        elif about.test_type in TRIAXIAL:
-            row |= triaxial_measures(test, drained=about.test_type == "triaxial_drained")
-        yield row
-
-
 def _insert_readings(connection: Connection, dataset: Dataset) -> None:
     position = positions_in_tests(dataset)
     columns = columns_of(dataset) | {"position": position, "dataset_id": [dataset.id] * len(position)}
     insert(connection, "reading", from_columns(columns))
 
 
-def _published_rows(paper: Paper, laws: dict[str, Law]) -> Iterator[Row]:
-    for soil, row in ((s, r) for s in paper.soils for r in s.sets):
-        terms = laws[row.model].terms if row.model in laws else {}
-        for name, entry in row.values.items():
-            yield row.model_dump(include={"model", "test_type", "min_stress_kpa", "max_stress_kpa"}) | {
-                "soil_id": soil.id,
-                "test_id": row.test,
-                "name": name,
-                "value": entry.value,
-                "unit": terms[name].unit if name in terms else _unit_of_printed(entry.printed),
-                "plus_minus": entry.plus_minus,
-                "printed": entry.printed,
-                "evidence": entry.evidence and row.evidence,
-                "source": f"{paper.source}, {row.table}",
-                "note": " ".join(filter(None, (entry.note, row.note))) or None,
-            }
-
-
-def _unit_of_printed(printed: str) -> str:
-    """For a value that no model declares. Stresses are stored in kPa, however they were printed."""
-    return "kPa" if printed.endswith("Pa") else ""
-
-
 def soils_of_models(laws: Iterable[Law]) -> list[Soil]:
     """The soils of the parameters that are published in model files."""
     return [Soil(id=one.soil, material=one.material) for law in laws for one in law.published]
-
-
-def _rows_published_in_models(laws: Iterable[Law], corrections: Corrections) -> Iterator[Row]:
-    for law in laws:
-        for published in law.published:
-            about = {
-                "soil_id": corrections.soil_id(published.soil),
-                "model": law.name,
-                "source": published.source,
-                "evidence": True,
-            }
-            for name, value in published.values.items():
-                unit = law.terms[name].unit
-                yield about | {"name": name, "value": float(value), "unit": unit, "printed": f"{value:g}"}
-
-
-def _model_row(law: Law) -> Row:
-    names = ("fingerprint", "family", "equation", "source", "validity", "checked_against_original")
-    return {"model": law.name, "scopes": ", ".join(law.scopes)} | {name: getattr(law, name) for name in names}
-
-
-def _term_rows(law: Law) -> Iterator[Row]:
-    for name, term in law.terms.items():
-        row: Row = {"model": law.name, "name": name, "unit": term.unit, "description": term.doc}
-        row["common_name"] = getattr(term, "common_name", None)
-        if parameter := law.parameters.get(name):
-            row |= {"lower_bound": float(parameter.lower), "upper_bound": float(parameter.upper)}
-            yield row | {"role": "fitted" if parameter.fixed is None else "fixed"}
-        elif name in law.inputs:
-            yield row | {"role": "input", "fact": law.inputs[name].fact}
-        else:
-            yield row | {"role": "derived"}

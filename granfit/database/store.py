@@ -273,7 +273,7 @@ class Database:
 @cache
 def catalogue_fingerprint() -> str:
     """The measures of a test are computed when it is catalogued, so new code must renew them."""
-    return code_fingerprint([PACKAGE / "database" / "catalog.py"])
+    return code_fingerprint((PACKAGE / "database").glob("catalog*.py"))
 
 
 def _template() -> bytes | None:

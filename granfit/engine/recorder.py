@@ -129,7 +129,7 @@ def _models_without_files(plan: Plan) -> dict[str, list[Row]]:
     rows = {"kept": [{"model": name} for name in plan.absent]}
     laws = dict.fromkeys(task.entry.law for pair in plan.pairs for task in pair)
     if given := [law for law in laws if law.fingerprint.startswith(GIVEN_IN_PYTHON)]:
-        from granfit.database.catalog import model_rows
+        from granfit.database.catalog_rows import model_rows
 
         rows |= model_rows(given)
     return rows

@@ -27,5 +27,7 @@ def test_with_no_cache_an_empty_one_a_damaged_one_and_a_sound_one(new_tests, tmp
     (kept,) = (tmp_path / "cache" / "databases").iterdir()
     kept.write_bytes(kept.read_bytes()[:-100_000])
     assert new_tests("damaged").equals(built)
-    monkeypatch.setattr(catalog, "_test_rows", lambda dataset: pytest.fail(f"{dataset.id} is measured again"))
+    monkeypatch.setattr(
+        catalog, "rows_of_tests", lambda dataset: pytest.fail(f"{dataset.id} is measured again")
+    )
     assert new_tests("sound").equals(built)

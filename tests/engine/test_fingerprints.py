@@ -62,6 +62,7 @@ def test_indentation_is_code():
         ("modeling/model.py", "STEP = 2\n", False, False),
         ("data/published.py", "STEP = 2\n", False, True),
         ("database/catalog.py", "STEP = 2\n", False, True),
+        ("database/catalog_rows.py", "STEP = 2\n", False, True),
         ("fitting/optimize/multistart.py", "STEP = 2\n", True, False),
         ("modeling/elements/path_condition.py", "STEP = 2\n", True, False),
         ("data/measures/yielding.py", "STEP = 2\n", True, True),

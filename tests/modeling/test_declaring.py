@@ -15,7 +15,7 @@ from support import write_model
 
 from granfit import GranfitError, Workspace, modeling
 from granfit.data.corrections import Corrections
-from granfit.database import catalog
+from granfit.database import catalog, catalog_rows
 from granfit.database.batches import from_rows
 from granfit.modeling import Check, Derived, Input, Parameter, PathCheck, Published, Ratio, Stage
 from granfit.modeling.declaring import options_of
@@ -89,9 +89,9 @@ def test_junk_is_refused_or_can_be_catalogued(tables, place, junk):
         return
     catalog.soils_of_models([law])
     for rows in (
-        [catalog._model_row(law)],
-        catalog._term_rows(law),
-        catalog._rows_published_in_models([law], Corrections()),
+        [catalog_rows._model_row(law)],
+        catalog_rows._term_rows(law),
+        catalog_rows.rows_published_in_models([law], Corrections()),
     ):
         # An optional column may be empty in every row, and then has no type.
         if rows := [{key: value for key, value in row.items() if value is not None} for row in rows]:
