@@ -12,20 +12,15 @@ from typing import Any, NamedTuple, get_args
 import pandas as pd
 
 from granfit._util.errors import GranfitError, choose, listed
-from granfit.analysis.correlation import (
-    N_TESTS,
-    ORIGINS,
+from granfit.analysis.soil_values import N_TESTS, ORIGINS, USUAL_ORIGINS, Filters, rests_on_prior, took_any
+from granfit.analysis.stored import pick_study
+from granfit.analysis.trend_notes import (
     RESTS_ON_PRIOR,
     SEVERAL_DENSITIES,
     TOOK_IT,
-    USUAL_ORIGINS,
-    Filters,
     notes_on_densities,
     notes_on_stated_properties,
-    rests_on_prior,
-    took_any,
 )
-from granfit.analysis.stored import pick_study
 from granfit.analysis.variables import (
     Measure,
     ModelParameter,

@@ -13,24 +13,14 @@ import numpy as np
 import pandas as pd
 
 from granfit._util.errors import GranfitError, listed
-from granfit.analysis.correlation import (
-    LEAST_POINTS,
-    SHUFFLES,
-    SIGNIFICANCE,
-    Correlation,
-    Filters,
-    across,
-    correlate,
-    interval_of_rho,
-    notes_on_lacking,
-    notes_on_reference,
-    soil_values,
-    with_ownership,
-)
+from granfit.analysis.correlation import LEAST_POINTS, Correlation, across, correlate
 from granfit.analysis.pairing import STATED, pair
+from granfit.analysis.rank_statistics import SHUFFLES, SIGNIFICANCE, interval_of_rho
 from granfit.analysis.remedies import remedy
 from granfit.analysis.same_sand import with_sands
+from granfit.analysis.soil_values import Filters, notes_on_lacking, soil_values, with_ownership
 from granfit.analysis.stored import records
+from granfit.analysis.trend_notes import notes_on_reference
 from granfit.analysis.variables import CATEGORIES, ModelParameter, SoilVariable, Variable, variable_named
 from granfit.database.store import Database
 

@@ -14,8 +14,8 @@ from statistics import median
 from typing import Any
 
 from granfit.analysis import variables
-from granfit.analysis.correlation import ORIGINS, values_of_every_parameter
 from granfit.analysis.pairing import MEASURED_TESTS, kind_of_shearing
+from granfit.analysis.soil_values import ORIGINS, values_of_every_parameter
 from granfit.analysis.stored import records
 from granfit.data.columns import TRIAXIAL
 from granfit.database.store import Database

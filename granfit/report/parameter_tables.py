@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from granfit._util.errors import GranfitError, choose, listed, warn
-from granfit.analysis.correlation import ORIGINS, USUAL_ORIGINS
 from granfit.analysis.finding import soil_names
+from granfit.analysis.soil_values import ORIGINS, USUAL_ORIGINS
 from granfit.analysis.stored import pick_study, records, require_model
 from granfit.data.metadata import Soil
 from granfit.database.store import Database

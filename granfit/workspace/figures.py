@@ -132,8 +132,8 @@ class _Figures(_Base):
         >>> figure.caption
         "Parameter η of the model ecc against angularity, for ... soils. Spearman's ρ = ..."
         """
-        from granfit.analysis.correlation import Filters
         from granfit.analysis.relations import relate
+        from granfit.analysis.soil_values import Filters
         from granfit.report.figures.trends import require_layout, trend_figure
 
         require_layout(width_mm, labels)

@@ -186,8 +186,8 @@ class _LookingUp(_Base):
         >>> trend.conclusion
         'This is inconclusive: ... soils do not show whether ecc.eta rises or falls with angularity.'
         """
-        from granfit.analysis.correlation import Filters
         from granfit.analysis.relations import relate
+        from granfit.analysis.soil_values import Filters
 
         filters = Filters(several(origins), several(test_types), study, undetermined, mine)
         return relate(self._database, parameter, property, filters)

@@ -15,7 +15,7 @@ from support import sheng_series, write_model
 
 from granfit import GranfitError, GranfitWarning, fit, plots
 from granfit._util.errors import warn
-from granfit.analysis.correlation import Filters, soil_values, soil_values_by_parameter
+from granfit.analysis.soil_values import Filters, soil_values, soil_values_by_parameter
 from granfit.report import drawing, folder, site
 from granfit.report.figures import svg
 from granfit.report.figures.style import styled

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from granfit._util.errors import listed
-from granfit.analysis.correlation import LEAST_POINTS, Correlation, spearman_rho
+from granfit.analysis.correlation import LEAST_POINTS, Correlation
+from granfit.analysis.rank_statistics import spearman_rho
 from granfit.analysis.same_sand import one_for_each_sand
 from granfit.analysis.stored import records
 from granfit.report.figures.style import literal

@@ -16,7 +16,9 @@ from matplotlib.legend import Legend
 from matplotlib.ticker import ScalarFormatter
 
 from granfit._util.errors import GranfitError, choose, warn
-from granfit.analysis.correlation import Correlation, split_usable, why_left_out
+from granfit.analysis.correlation import Correlation
+from granfit.analysis.soil_values import split_usable
+from granfit.analysis.trend_notes import why_left_out
 from granfit.analysis.variables import PROPERTIES, property_name
 from granfit.report.figures import trend_words as words
 from granfit.report.figures.point_labels import FONT_SIZE, numbers_of, write_beside, write_key

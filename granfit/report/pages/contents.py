@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from granfit._util.errors import GranfitError, listed, matching
-from granfit.analysis.correlation import soil_values_by_parameter
 from granfit.analysis.finding import nothing_is_mine, only_mine, soil_names
 from granfit.analysis.first_place import in_words
 from granfit.analysis.soil_summary import own_datasets
+from granfit.analysis.soil_values import soil_values_by_parameter
 from granfit.analysis.stored import records
 from granfit.data.index import scan_datasets
 from granfit.database import notices

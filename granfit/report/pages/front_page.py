@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Iterable, Mapping
 
-from granfit.analysis.correlation import Filters, correlate, soil_values
+from granfit.analysis.correlation import correlate
 from granfit.analysis.soil_summary import own_datasets
+from granfit.analysis.soil_values import Filters, soil_values
 from granfit.report.chart import HEADLINE_PROPERTY, chart_values, headlines
 from granfit.report.pages.contents import Contents, Row, grouped, succeeded
 from granfit.report.pages.leads import counted, leads, main_places

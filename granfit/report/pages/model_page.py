@@ -10,8 +10,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Bbox, BboxTransformFrom
 
-from granfit.analysis.correlation import notes_on_reference, split_usable, why_left_out
 from granfit.analysis.same_sand import with_sands
+from granfit.analysis.soil_values import split_usable
+from granfit.analysis.trend_notes import notes_on_reference, why_left_out
 from granfit.fitting.result import FLAGS
 from granfit.modeling.law import Law
 from granfit.report.figures.trends import usable_trend
