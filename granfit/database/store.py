@@ -233,6 +233,16 @@ class Database:
         with self.answering(query, values) as result:
             return result.df()
 
+    def shown_fits(self, study: str) -> list[tuple[str, str, str]]:
+        """The label, model, and dataset or soil of each. Nothing is updated, and a held file gives none."""
+        query = """SELECT model, base_model, coalesce(dataset_id, soil_id) FROM fits
+            WHERE study = ? AND status = 'ok'"""
+        if self.path.exists():
+            with suppress(Unavailable), access.reading(self.path) as connection:
+                if schema.read_meta(connection, self.path):
+                    return connection.execute(query, [study]).fetchall()
+        return []
+
     def inventory(self, dataset_ids: Container[str]) -> Inventory:
         """What is stored or waiting. It needs no writing, so a run can start while the database is held."""
         found = self._with_waiting()

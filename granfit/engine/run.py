@@ -26,6 +26,7 @@ from granfit.engine.recorder import Recorder
 from granfit.engine.selection import RunFilter, with_soil_ids
 from granfit.engine.study import Study
 from granfit.engine.tasks import Task
+from granfit.engine.unnamed_study import warn_if_it_hides_fits
 from granfit.fitting.result import Fit, headline
 from granfit.modeling.discovery import discover
 
@@ -124,6 +125,7 @@ def run_study(
     study, only = by_name(study, only, index, registry)
     only = with_soil_ids(study, index, only)
     plan = make_plan(study, index, registry, only, partial(published_soils, database.workspace))
+    warn_if_it_hides_fits(database, study, plan, index)
     tally = _Tally(plan, {} if force else stored, database.workspace)
     pairs = _in_order(_pairs_to_fit(plan, tally.todo), tally.origins)
 

@@ -4,13 +4,14 @@ import importlib
 import os
 import subprocess
 import sys
+import warnings
 
 import lmfit
 import pytest
 from support import STRESS, make_dataset, value, write_model
 
 import granfit
-from granfit import GranfitError, Study
+from granfit import GranfitError, GranfitWarning, Study
 from granfit.modeling import discovery
 from granfit.modeling.snapshot import law_in, take_snapshot
 
@@ -157,3 +158,21 @@ def test_a_slip_in_a_notebook_is_placed_in_its_cell(own):
     exec(compile(CELL.replace("a * b", "a * bb"), "cell_7.py", "exec"), names)
     summary = own.run(Study(datasets="line", models=names["law"], scope="test"))
     assert "cell_7.py, line 6: NameError: name 'bb'" in summary.failures[0]
+
+
+def test_an_unnamed_study_warns_only_if_the_views_lose_fits(own):
+    law = notebook(IMPORTS, CELL)["law"]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", GranfitWarning)
+        own.run(Study(datasets="line", models="bauer"))
+        own.run(Study(datasets="line", models=["bauer", law]))
+        own.run(Study(datasets="line", models=law), datasets="line")
+    # Bauer's law has a fit to the one test, and one to the series.
+    with pytest.warns(GranfitWarning, match=r"lose 2 fit\(s\) of bauer to line\..*Study\(name="):
+        own.run(Study(datasets="line", models=[law]))
+    assert set(own.sql("FROM fits")["model"]) == {"mine"}
+    again = own.run(datasets="line", models="bauer")
+    assert again.reused == again.ok + again.skipped
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", GranfitWarning)
+        own.run(Study(name="default", datasets="line", models=[law]))
