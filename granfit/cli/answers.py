@@ -238,6 +238,9 @@ def simulate(
         e_max=e_max,
         phi_c=phi_c,
     )
+    if estimate and wants_data(form, output):
+        # A file is passed on without the warning that was printed beside it.
+        rows["origin"] = f"simulated with {model} and {rows.attrs['origin']}; not for design"
     print_frame(rows, form, output)
 
 

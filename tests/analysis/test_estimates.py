@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import make_dataset
 
@@ -147,3 +148,15 @@ def test_an_exported_estimate_claims_neither_an_interval_nor_a_given_void_ratio(
     assert "0.7225   from a relative density of 0.65" in text
     assert "likely range 289500 to 21590000" in text and "interval" not in text
     assert "ESTIMATED from e_i0 / e_c0" in text
+
+
+def test_a_file_of_an_estimated_test_says_so_in_a_last_column(cli, workspace):
+    test = ("simulate", "mohr_coulomb", "--p0", 100, "--to", 0.1, "--points", 3, "--output")
+    cli(*test, "guess.csv", "--estimate", "--relative-density", 0.7)
+    values = ("--set", "E=3e4", "--set", "phi=35", "--set", "psi=5", "--set", "nu=0.3", "--void-ratio", 0.7)
+    cli(*test, "given.csv", *values)
+    guess, given = (pd.read_csv(workspace.path / name) for name in ("guess.csv", "given.csv"))
+    assert list(guess) == [*given, "origin"]
+    (origin,) = set(guess["origin"])
+    assert origin.startswith("simulated with mohr_coulomb and an estimate from relative_density = 0.7")
+    assert origin.endswith("with no test; not for design")
