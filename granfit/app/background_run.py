@@ -40,6 +40,8 @@ class RunState(NamedTuple):
     # Whether the run fell short: a fit failed, a file could not be used, or the run itself ended in an error.
     troubled: bool = False
     failures: Sequence[str] = ()
+    # The files of models and datasets that could not be used, each with the reason.
+    problems: Sequence[str] = ()
 
 
 class BackgroundRun:
@@ -177,4 +179,4 @@ def _run(workspace: Workspace, soil: str | None, mine: bool, advance: Callable[[
             failures = list(workspace.sql(_FAILED_FITS, scope)["line"])
     # Results that are `not_stored` need no word: the pages' refresh stores them, or says why not.
     troubled = bool(summary.failed or summary.problems)
-    return RunState(outcome=repr(summary), troubled=troubled, failures=[*summary.problems, *failures])
+    return RunState(outcome=repr(summary), troubled=troubled, failures=failures, problems=summary.problems)

@@ -101,6 +101,8 @@ class _RunControls:
             ui.label(state.outcome).classes("notice" if state.troubled else "notice news").props(
                 "role=status"
             )
+            for problem in state.problems[:_MOST_FAILURES_SHOWN]:
+                ui.label(f"Left out of the run: {problem}").classes("notice")
             if not state.failures:
                 return
             with ui.expansion("What failed, and why").props("dense"):

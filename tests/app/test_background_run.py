@@ -59,6 +59,7 @@ def test_an_edit_during_a_run_is_kept_and_the_run_finishes(held, run, monkeypatc
     )
     held.add(sheng_series((0.8,), id="second"))
     write_model(held.path, "broken", before="raise ValueError('no good')")
+    (held.path / "registry/typo.py").write_text("def law(:\n", encoding="utf-8")
     run.start(mine=True)
     until(lambda: any(held.path.glob("*.worker")))
     held.exclude("second", test="T1", positions=3, reason="a slip")
@@ -67,6 +68,7 @@ def test_an_edit_during_a_run_is_kept_and_the_run_finishes(held, run, monkeypatc
     until(lambda: not run.active)
     assert run.state.outcome.startswith("Study default:") and run.state.troubled
     assert any("no good" in line for line in run.state.failures)
+    assert ["typo.py" in line for line in run.state.problems] == [True]
     assert value(held, "SELECT reason FROM excluded_readings") == "a slip"
     points = dict(held.sql("SELECT dataset_id, n_points FROM fits WHERE model = 'waiting'").to_numpy())
     assert points == {"first": len(STRESS), "second": len(STRESS) - 1}
