@@ -14,9 +14,10 @@ import granfit
 if TYPE_CHECKING:
     import pandas as pd
 
+OF_THE_SOIL = "Properties of the soil"
 _NEW_SOIL = ""
 _SOIL_WORDS = {"mineralogy": "Mineralogy", "shape": "Grain shape"}
-_SOIL_NUMBERS = {
+SOIL_NUMBERS = {
     "d50_mm": "D50 (mm)",
     "cu": "Cu",
     "e_min": "e min",
@@ -83,8 +84,8 @@ class DescriptionForm:
             self._name = text_field("Name of the new soil", self._changed)
             self._name_is_taken = ui.label().classes("text-xs text-orange-900")
             self._name_is_taken.set_visibility(False)
-            with self._section("Properties of the soil"):
-                self._properties = self._fields(_SOIL_WORDS | _SOIL_NUMBERS | {"id": "Soil id"})
+            with self._section(OF_THE_SOIL):
+                self._properties = self._fields(_SOIL_WORDS | SOIL_NUMBERS | {"id": "Soil id"})
             with self._section("Source and citation"):
                 self._citation = self._fields(_CITATION)
                 self._source = self._fields(_OF_THE_SOURCE)
@@ -100,7 +101,7 @@ class DescriptionForm:
         """The keys of a card that have been filled in. Of a known soil, only what was typed is stated."""
         unseen = self._other_soil_keys if self._soil.value == self._filled_soil else {}
         soil: dict[str, Any] = unseen | typed(self._properties)
-        soil |= {key: _number(soil[key], float) for key in _SOIL_NUMBERS if key in soil}
+        soil |= {key: _number(soil[key], float) for key in SOIL_NUMBERS if key in soil}
         if known := self._known_soils.get(self._soil.value):
             soil |= {"material": known["material"], "id": known["soil_id"]}
         else:
@@ -176,7 +177,7 @@ class DescriptionForm:
         self._show_properties_only_of_their_soil()
         self._name.set_visibility(not known)
         self._properties["id"].set_visibility(not known)
-        for key in (*_SOIL_WORDS, *_SOIL_NUMBERS):
+        for key in (*_SOIL_WORDS, *SOIL_NUMBERS):
             self._properties[key].props["placeholder"] = _shown(known.get(key)) or _EXAMPLES.get(key, "")
         return self._changed()
 

@@ -57,21 +57,26 @@ class Frame:
         self._client.on_delete(lambda: backend.listeners.discard(self._refresh_soon))
 
     async def do(
-        self, work: Callable[[Workspace], R], shown_command: str | None = None, *, changes: bool = True
+        self,
+        work: Callable[[Workspace], R],
+        shown_command: str | None = None,
+        *,
+        changes: bool = True,
+        worded: Callable[[str], str] = str,
     ) -> Outcome[R]:
         """Call the API, and show its error or warnings, and the command that does the same.
 
-        If it `changes` the workspace, every open page is refreshed.
+        If it `changes` the workspace, every open page is refreshed. Each message passes through `worded`.
         """
         said: list[str] = []
         self._busy.set_visibility(True)
         try:
             outcome = Outcome(await self.backend.ask(work, said))
         except (GranfitError, OSError, MemoryError) as error:
-            outcome = Outcome(error=mendable(error))
+            outcome = Outcome(error=worded(mendable(error)))
         finally:
             self._busy.set_visibility(False)
-        self.tell(said, outcome.error)
+        self.tell(map(worded, said), outcome.error)
         if outcome and shown_command:
             self.show_command(shown_command)
         if outcome and changes:

@@ -4,6 +4,8 @@ import pytest
 from packed import READINGS, write
 
 from granfit import Answer, GranfitError
+from granfit._util.files import PACKAGE
+from granfit.app.importing.controls import CONTROLS, FACTS_FILE
 from granfit.app.importing.draft import Draft
 
 NAMES = {"id": "a", "soil": {"material": "A"}}
@@ -69,3 +71,26 @@ def test_a_unit_is_taken_back_with_the_column_that_it_was_given_for(workspace):
     draft = draft.with_answer(column).with_answer(in_unit("MPa"))
     assert stresses(draft) == [1000, 2000, 4000]
     assert stresses(draft.without(column)) == [10, 20, 40]
+
+
+def test_a_message_names_the_controls_of_the_page_in_place_of_options(workspace):
+    draft = draft_of(workspace, a=READINGS)
+    plan = draft.with_answer(Answer("", {"facts": {"diameter_mm": 50}})).replanned(NAMES).plan
+    assert draft.worded(plan.questions[0].text) == (
+        "“Diameter (mm)” is of no use here: it serves a force, a volume change or a dry mass. "
+        "(See “Specimens”.)"
+    )
+    assert draft.worded("Use `granfit import a.csv --id a`, or another --id.") == (
+        "Use `granfit import a.csv --id a`, or another “Dataset id”."
+    )
+    as_typed = "In a--rows and --rows.csv, give --sort."
+    assert draft.worded(as_typed) == as_typed
+
+
+def test_each_control_that_a_message_names_is_in_the_app_and_stands_for_an_option(cli):
+    options = cli("import", "--help").out.split()
+    pages = [path for path in (PACKAGE / "app").rglob("*.py") if path.name != "controls.py"]
+    source = "".join(path.read_text(encoding="utf-8") for path in pages)
+    for option, (label, _) in CONTROLS.items():
+        assert option in options
+        assert label == FACTS_FILE or f'"{label}"' in source

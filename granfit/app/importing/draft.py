@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from granfit import Answer, GranfitError, ImportPlan
+from granfit.app.importing.controls import by_controls
 from granfit.app.question_form import settings
 
 if TYPE_CHECKING:
@@ -78,6 +79,10 @@ class Draft:
 
     def plain(self, text: str) -> str:
         return without_folders(text, self.uploads)
+
+    def worded(self, message: str) -> str:
+        """A message of the import, as the page shows it."""
+        return by_controls(self.plain(message))
 
     def command(self, *flags: str) -> str | None:
         """The command that stores the same, in a folder that holds the files."""

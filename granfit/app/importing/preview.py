@@ -58,7 +58,7 @@ def add_warnings(draft: Draft, point_at: Callable[[str, Sequence[range]], None])
     for warning in warnings[:_MOST_WARNINGS]:
         rows, table = draft.plan.rows_in(warning), draft.table_meant_by(warning)
         with ui.row(wrap=False).classes("notice w-full items-center gap-2") as line:
-            ui.label(draft.plain(warning)).classes("grow")
+            ui.label(draft.worded(warning)).classes("grow")
             if rows and table:
                 ui.button("Show rows").props("flat dense no-wrap").classes("shrink-0")
                 line.classes("cursor-pointer").on(

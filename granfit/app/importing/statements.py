@@ -15,7 +15,7 @@ Give = Callable[[Answer], Awaitable[bool]]
 
 _ALL_TESTS = "all tests"
 _MEASURED = ("e0", "dry_density_g_cm3", "dry_mass_g", "height_mm", "diameter_mm")
-_FACTS = {key: KEY_LABELS[key] for key in (*_MEASURED, "cell_pressure_kpa", "back_pressure_kpa")} | {
+FACTS = {key: KEY_LABELS[key] for key in (*_MEASURED, "cell_pressure_kpa", "back_pressure_kpa")} | {
     "relative_density": "Relative density (0 to 1)",
     "fines_content": "Fines (0 to 1)",
     "sieved_after_kpa": "Sieved after a stress (kPa)",
@@ -24,7 +24,7 @@ _FACTS = {key: KEY_LABELS[key] for key in (*_MEASURED, "cell_pressure_kpa", "bac
     "note": "Note",
 }
 # Each with an example of its value.
-_CHOICES = {
+CHOICES = {
     "sheets": ("Only the sheets", "Test 1; Test 2, or BH1 *"),
     "where": ("Only rows where", "Stage=shear"),
     "rows": ("Only the rows", "4-16"),
@@ -48,7 +48,7 @@ class FactForm:
     def __init__(self, give: Give) -> None:
         self._give = give
         with ui.grid(columns=2).classes("w-full gap-2"):
-            self._fact = choice_field("What is known", _FACTS, "e0").classes("col-span-2")
+            self._fact = choice_field("What is known", FACTS, "e0").classes("col-span-2")
             self._test = choice_field("For test", [_ALL_TESTS], _ALL_TESTS).classes("col-span-2")
             self._value = text_field("Value, or a cell such as B1").on("keydown.enter", self._state)
             ui.button("State it", on_click=self._state).props("outline")
@@ -62,7 +62,7 @@ class FactForm:
             return
         fact, test = {self._fact.value: value}, self._test.value
         keys = {"facts": fact} if test == _ALL_TESTS else {"tests": {test: fact}}
-        if await self._give(Answer(f"{_FACTS[self._fact.value]} of {test}", keys)):
+        if await self._give(Answer(f"{FACTS[self._fact.value]} of {test}", keys)):
             self._value.value = ""
 
 
@@ -71,7 +71,7 @@ class ReadingForm:
 
     def __init__(self, give: Give) -> None:
         self._give = give
-        self._key = choice_field("Setting", {key: label for key, (label, _) in _CHOICES.items()}, "sheets")
+        self._key = choice_field("Setting", {key: label for key, (label, _) in CHOICES.items()}, "sheets")
         with ui.grid(columns=2).classes("w-full gap-2"):
             self._value = text_field("Set to").props("hide-bottom-space").on("keydown.enter", self._set)
             ui.button("Set it", on_click=self._set).props("outline")
@@ -79,7 +79,7 @@ class ReadingForm:
         self._show_example()
 
     def _show_example(self) -> None:
-        self._value.props["placeholder"] = _CHOICES[self._key.value][1]
+        self._value.props["placeholder"] = CHOICES[self._key.value][1]
 
     async def _set(self) -> None:
         key, text = self._key.value, self._value.value.strip()
@@ -90,5 +90,5 @@ class ReadingForm:
             name, _, given = (part.strip() for part in text.partition("="))
             value = {name: given} if name and given else None
         self._value.props["error"] = not value
-        if value and await self._give(Answer(_CHOICES[key][0], {"read": {key: value}})):
+        if value and await self._give(Answer(CHOICES[key][0], {"read": {key: value}})):
             self._value.value = ""

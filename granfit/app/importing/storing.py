@@ -22,6 +22,7 @@ async def store(
     datasets: Sequence[Dataset],
     work: Callable[[Workspace, bool], object],
     command: Callable[..., str | None],
+    worded: Callable[[str], str] = str,
 ) -> bool:
     """`work(workspace, replace)` stores the datasets, and `command(*flags)` does the same."""
     known = (await frame.do(lambda workspace: set(workspace.datasets()["dataset_id"]), changes=False)).result
@@ -35,7 +36,9 @@ async def store(
     if taken and not await frame.confirm(question, "Replace"):
         return False
     flags = ["--replace"] if taken else []
-    return bool(await frame.do(lambda workspace: work(workspace, bool(taken)), command(*flags)))
+    return bool(
+        await frame.do(lambda workspace: work(workspace, bool(taken)), command(*flags), worded=worded)
+    )
 
 
 def add_links(datasets: Sequence[Dataset]) -> None:

@@ -13,6 +13,7 @@ from granfit import Answer, GranfitError, Question, Soil
 from granfit.app.description_form import DescriptionForm
 from granfit.app.frame import Frame, mendable
 from granfit.app.importing import storing
+from granfit.app.importing.controls import FACTS_FILE, OF_READING, OF_SPECIMENS
 from granfit.app.importing.draft import Draft
 from granfit.app.importing.preview import Curves, add_warnings
 from granfit.app.importing.sheet import Sheet
@@ -71,10 +72,10 @@ class Workbench:
             self._add_kind("test_type")
             self._questions = QuestionForm(lambda _, answer: self._give(answer), self._show_place)
             self._description = DescriptionForm(lambda: self._change(lambda draft: draft))
-            with _section("Specimens"):
+            with _section(OF_SPECIMENS):
                 self._facts = FactForm(self._give)
-                DropZone(self._frame, "Or drop a table of facts", self._give_facts_file, multiple=False)
-            with _section("Sheets, rows and other settings"):
+                DropZone(self._frame, FACTS_FILE, self._give_facts_file, multiple=False)
+            with _section(OF_READING):
                 ReadingForm(self._give)
                 with ui.grid(columns=2).classes("w-full gap-2"):
                     self._add_kind("provenance")
@@ -128,7 +129,7 @@ class Workbench:
             try:
                 self._draft = await self._frame.backend.ask(lambda _: changed.replanned(description))
             except (GranfitError, OSError, MemoryError) as error:
-                refused = f"That was not taken. {changed.plain(mendable(error))}"
+                refused = f"That was not taken. {changed.worded(mendable(error))}"
             if not self._box.is_deleted:
                 self._draw(refused)
             return refused is None
@@ -145,7 +146,7 @@ class Workbench:
         self._messages.clear()
         with self._messages:
             for text in filter(None, (refused, draft.fault, refusal)):
-                ui.label(draft.plain(text)).classes("notice error w-full").props("role=alert")
+                ui.label(draft.worded(text)).classes("notice error w-full").props("role=alert")
         self._status.text = self._next_step(refusal)
         self._store_button.set_enabled(plan.ready and not draft.fault)
         self._facts.offer_tests(plan.tests)
@@ -183,7 +184,7 @@ class Workbench:
         """With its file's name, if there are several tables."""
         place = self._draft.plain(question.place) if len(self._draft.plan.tables) > 1 else ""
         return replace(
-            question, text=self._draft.plain(f"{place}: {question.text}" if place else question.text)
+            question, text=self._draft.worded(f"{place}: {question.text}" if place else question.text)
         )
 
     def _show_place(self, question: Question) -> None:
@@ -208,7 +209,7 @@ class Workbench:
         self._notes.clear()
         with self._notes:
             for note in self._draft.plan.notes[:_MOST_NOTES] or ["This shows once all is answered."]:
-                ui.label(self._draft.plain(note))
+                ui.label(self._draft.worded(note))
 
     def _draw_answers(self) -> None:
         self._answers.clear()
@@ -239,6 +240,7 @@ class Workbench:
                 draft.plan.datasets,
                 lambda _, replace: draft.plan.store(replace=replace, keep_sources=True),
                 draft.command,
+                draft.worded,
             )
             self._store_button.enable()
             if is_stored and not self._box.is_deleted:
