@@ -25,7 +25,7 @@ class _LookingUp(_Base):
         pandas.DataFrame
             The view `datasets`, with a row for each: `dataset_id`, `soil_id`, `test_type`, `provenance`,
             `source`, `n_tests`, `n_readings`, `max_stress_kpa`, `loading`, `k0`, `generating_model`, `terms`,
-            `notes` and `corrected`.
+            `notes`, the parts of the citation, `dataset_bundled` and `dataset_corrected`.
         """
         return self.sql("FROM datasets ORDER BY dataset_id")
 
