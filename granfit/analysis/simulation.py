@@ -19,13 +19,12 @@ from granfit.modeling.elements.paths import (
     COLUMNS,
     DIVERGED,
     LIQUEFIED,
-    PATH_OF_TEST_TYPE,
     PATHS,
+    TEST_TYPE_OF_PATH,
     ElementTest,
 )
 from granfit.modeling.terms import P_R, arguments_of, call_with
 
-_TEST_TYPE_OF_PATH = {path: test_type for test_type, path in PATH_OF_TEST_TYPE.items()}
 _SHOWN = [
     "axial_strain", "p_kpa", "q_kpa", "volumetric_strain", "void_ratio", "breakage",
     "axial_stress_kpa", "radial_stress_kpa",
@@ -66,7 +65,7 @@ def path_of(path: str | None, undrained: bool) -> str:
 def simulate(
     source: Source, model: str, specimen: InitialCondition, loading: Loading, given: Mapping[str, float]
 ) -> pd.DataFrame:
-    found = source.calibration(model, given, _TEST_TYPE_OF_PATH[loading.path])
+    found = source.calibration(model, given, TEST_TYPE_OF_PATH[loading.path])
     if found.estimated and found.law.from_density and not has_limits(found.soil):
         return _simulate_without_limits(found, specimen, loading, given)
     if source.relative_density is not None:

@@ -22,7 +22,7 @@ from granfit.fitting.points.hand_values import at_hand_values, predict_hand_valu
 from granfit.fitting.result import CurveError
 from granfit.fitting.settings import Settings
 from granfit.modeling.elements.material_laws import Material
-from granfit.modeling.elements.paths import PATH_OF_TEST_TYPE, PATHS
+from granfit.modeling.elements.paths import PATH_OF_TEST_TYPE, PATHS, TEST_TYPE_OF_PATH
 from granfit.modeling.law import Law
 from granfit.modeling.terms import Arguments
 
@@ -35,7 +35,6 @@ USUAL_ERRORS = {
     ("oedometer", "void_ratio"): 0.125,
     ("isotropic", "void_ratio"): 0.125,
 }
-_TEST_TYPE_OF_PATH = {path: test_type for test_type, path in PATH_OF_TEST_TYPE.items()}
 # Up to this many tests are left out one by one; more, in a few groups.
 _MOST_SINGLE_FOLDS, _GROUPED_FOLDS = 5, 3
 _CHOOSING_POINTS = {
@@ -186,7 +185,7 @@ class HandValuePoints(SoilPoints):
 
 
 def _importance(path: str, curve: Curve, settings: Settings) -> Importance:
-    by_study = settings.type_weights.get(_TEST_TYPE_OF_PATH[path], 1.0)  # type: ignore[call-overload]
+    by_study = settings.type_weights.get(TEST_TYPE_OF_PATH[path], 1.0)  # type: ignore[call-overload]
     by_study *= settings.quantity_weights.get(curve.quantity, 1.0)  # type: ignore[call-overload]
     of_kind = by_study / USUAL_ERRORS[path, curve.quantity] ** 2
     return Importance(of_kind, weight_of_test(curve.test_id, settings))

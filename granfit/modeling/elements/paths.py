@@ -46,6 +46,7 @@ PATH_OF_TEST_TYPE = {
     "oedometer": "oedometer",
     "isotropic": "isotropic",
 }
+TEST_TYPE_OF_PATH = {path: test_type for test_type, path in PATH_OF_TEST_TYPE.items()}
 
 
 class ElementTest(NamedTuple):
