@@ -4,12 +4,15 @@ import io
 import os
 import re
 from functools import partial
+from itertools import combinations
+from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 from simulated_soil import simulated_soil
 from support import sheng_series, write_model
 
@@ -28,41 +31,65 @@ def compression():
     return plots.figure(dataset, fit("sheng", dataset))
 
 
-def wide_ticks():
+def common_factors():
     figure = compression()
+    figure.axes[0].set_ylim(0.70001, 0.70009)
     figure.axes[1].set_ylim(-0.000123, 0.000123)
     return figure
+
+
+def many_tests():
+    """They share a colour bar, and the few decades have labels between them."""
+    figure = plots.figure(sheng_series(np.linspace(0.6, 0.9, 9), soil={"id": "long", "material": LONG}))
+    figure.axes[0].set_xlim(150, 3000)
+    return figure
+
+
+def slanted_names():
+    names = [f"{number} {LONG}" for number in range(8)]
+    values = pd.DataFrame({"material": names, "origin": "published", "value": np.geomspace(1, 900, 8)})
+    return plots.across_soils(values, "ecc.eta", "material").figure
 
 
 def whole_soil():
     return plots.figure(simulated_soil("norsand_power", (0.62, 0.7, 0.78), material=LONG))
 
 
-def texts_and_places(content):
-    found = re.findall(r"<text ([^>]*)>([^<]*)</text>", content.decode())
-    places = [re.search(r'(?:translate\(| x=")([-\d.]+)(?: |" y=")([-\d.]+)', tag) for tag, _ in found]
-    return [text for _, text in found], [float(number) for place in places for number in place.groups()]
+def places_of(tag, element, shift=0j):
+    """The words and the place of each such element of an SVG, but for those that only define a mark."""
+    if moved := re.match(r"translate\((\S+) (\S+)\)", element.get("transform", "")):
+        shift += complex(*map(float, moved.groups()))
+    if element.tag.endswith("}" + tag):
+        place = shift + complex(float(element.get("x", 0)), float(element.get("y", 0)))
+        yield " ".join("".join(element.itertext()).split()), place
+    elif not element.tag.endswith("}defs"):
+        for part in element:
+            yield from places_of(tag, part, shift)
 
 
-@pytest.mark.parametrize("draw", [compression, wide_ticks, whole_soil])
-def test_every_label_stands_where_matplotlib_puts_it_and_inside_the_figure(draw):
+@pytest.mark.parametrize("draw", [common_factors, many_tests, slanted_names, whole_soil])
+def test_every_label_tick_and_mark_stands_where_matplotlib_puts_it_and_clear_of_other_panels(draw):
     plain, figure = io.BytesIO(), draw()
-    styled(draw().savefig)(plain, format="svg")
-    texts, places = texts_and_places(svg.as_svg(figure))
-    expected_texts, expected_places = texts_and_places(plain.getvalue())
-    assert texts == expected_texts
-    assert places == pytest.approx(expected_places, abs=1)
-    whole = Bbox.union([styled(ax.get_tightbbox)() for ax in figure.axes])
-    assert figure.bbox.contains(*whole.p0) and figure.bbox.contains(*whole.p1)
+    figure.set_dpi(72)
+    styled(figure.savefig)(plain, format="svg")
+    drawn = [ElementTree.fromstring(content) for content in (svg.as_svg(draw()), plain.getvalue())]
+    whole = figure.bbox
+    for tag in ("text", "use"):
+        found, expected = (
+            [(words, at) for words, at in places_of(tag, one) if whole.contains(at.real, at.imag)]
+            for one in drawn
+        )
+        assert sorted(words for words, _ in found) == sorted(words for words, _ in expected) != []
+        for words, place in expected:
+            assert any(words == other and abs(place - near) < 0.1 for other, near in found), words
 
-
-def test_panels_that_share_a_logarithmic_axis_both_keep_their_small_ticks():
-    figure = Figure()
-    for ax in figure.subplots(2, sharex=True):
-        ax.set(xscale="log", xlim=(1, 1000))
-    svg.as_svg(figure)
-    expected = [digit * decade for decade in (1, 10, 100) for digit in range(2, 10)]
-    assert [list(ax.lines[0].get_xdata()) for ax in figure.axes] == [pytest.approx(expected)] * 2
+    legends = [legend for part in (figure, *figure.subfigs) for legend in part.legends]
+    boxes = [
+        styled(part.get_tightbbox)(RendererSVG(*whole.size, io.StringIO()))
+        for part in (*figure.axes, *legends)
+    ]
+    assert all(whole.contains(*box.p0) and whole.contains(*box.p1) for box in boxes)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 def signed(parent=None):

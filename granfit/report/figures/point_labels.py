@@ -42,7 +42,7 @@ def write_beside(ax: Axes, x: Any, y: Any, texts: Sequence[str], bars: Any, *, m
     `bars` has the two ends of each vertical line that is to stay clear, in the units of the data.
     """
     figure: Any = ax.figure
-    figure.figure.draw_without_rendering()
+    _lay_out(ax)
     marks = _in_points(ax, x, y)
     corner = complex(ax.bbox.width, ax.bbox.height) * 72 / figure.dpi
     on_bars = [_along(*_clipped(_in_points(ax, *np.transpose(bar)), corner)) for bar in bars]
@@ -60,6 +60,15 @@ def write_beside(ax: Axes, x: Any, y: Any, texts: Sequence[str], bars: Any, *, m
             line = {"arrowstyle": "-", "color": "0.55", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 2.5}
             _write(ax, "", point, leader_end - mark, arrowprops=line)
     return True
+
+
+def _lay_out(ax: Axes) -> None:
+    """Give the axes the size and the limits with which they will be drawn."""
+    figure: Any = ax.figure
+    if engine := figure.figure.get_layout_engine():
+        engine.execute(figure.figure)
+    ax.autoscale_view()
+    ax.apply_aspect()
 
 
 def _write(ax: Axes, text: str, point: Any, offset: complex, **style: Any) -> None:

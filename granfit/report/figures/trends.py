@@ -21,6 +21,7 @@ from granfit.analysis.soil_values import split_usable
 from granfit.analysis.trend_notes import why_left_out
 from granfit.analysis.variables import PROPERTIES, property_name
 from granfit.report.figures import trend_words as words
+from granfit.report.figures.plain_axes import make_plain
 from granfit.report.figures.point_labels import FONT_SIZE, numbers_of, write_beside, write_key
 from granfit.report.figures.style import (
     COLOURS,
@@ -131,6 +132,8 @@ def usable_trend(values: pd.DataFrame, label: str, soil_property: str) -> Figure
     used, left_out = split_usable(values)
     _require_points(used, label)
     ax = _new_axes(FULL_WIDTH_MM)
+    # Already now, since the names are placed by laying the figure out.
+    make_plain(ax)
     figure: Any = ax.figure
     if len(left_out):
         figure.supxlabel(f"Not shown: {len(left_out)} fitted value(s) that are not determined.", fontsize=7.5)
