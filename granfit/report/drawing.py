@@ -31,6 +31,8 @@ Draw = Callable[[], "Figure"]
 _FIGURES_FOR_A_WORKER = 12
 # Each takes about 200 MB.
 _MOST_WORKERS = 2
+# With a second, a worker need not wait while this process is too busy to answer.
+_ORDERS_IN_HAND = 2
 # A figure is many small objects. At Python's own rate, looking for garbage takes a seventh of the time.
 _OBJECTS_BETWEEN_COLLECTIONS = 30_000
 # What comes before it was printed while Python started, and is no answer.
@@ -105,19 +107,34 @@ class Drawers:
         assert process.stdout
         if not any(line.endswith(_GREETING) for line in process.stdout):
             return
-        while self._ordered.acquire() and process.poll() is None:
-            # This process may have taken the figure itself.
-            with suppress(IndexError):
-                name, draw = self._waiting.popleft()
-                self._answers.put((name, _ask(process, draw)))
+        sent: deque[str] = deque()
+        while sent or process.poll() is None:
+            has_room = len(sent) < _ORDERS_IN_HAND and process.poll() is None
+            if has_room and self._ordered.acquire(blocking=not sent):
+                self._send_next(process, sent)
+            elif sent:
+                self._answers.put((sent.popleft(), _answer_of(process)))
+
+    def _send_next(self, process: Process, sent: deque[str]) -> None:
+        assert process.stdin
+        try:
+            name, draw = self._waiting.popleft()
+        except IndexError:
+            # This process took the figure itself.
+            return
+        try:
+            # Pickled twice, so that an order which the worker cannot open does not end it.
+            pickle.dump(pickle.dumps(draw), process.stdin)
+            process.stdin.flush()
+        except Exception:
+            self._answers.put((name, None))
+        else:
+            sent.append(name)
 
 
-def _ask(process: Process, draw: Draw) -> tuple[bytes, list[str]] | None:
-    assert process.stdin and process.stdout
+def _answer_of(process: Process) -> tuple[bytes, list[str]] | None:
+    assert process.stdout
     try:
-        # Pickled twice, so that an order which the worker cannot open does not end it.
-        pickle.dump(pickle.dumps(draw), process.stdin)
-        process.stdin.flush()
         answer: tuple[bytes, list[str]] | None = pickle.load(process.stdout)
     except Exception:
         return None
