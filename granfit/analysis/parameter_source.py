@@ -20,6 +20,7 @@ from granfit.analysis.estimates import NO_CALIBRATION, estimate_set, with_index_
 from granfit.analysis.known_values import Calibration
 from granfit.analysis.stored import (
     column,
+    column_once,
     find_fit,
     find_soil_fit,
     has_soil_fit,
@@ -116,7 +117,7 @@ class Source:
         if self.dataset and list(law.scopes) == ["soil"]:
             raise GranfitError(f"{model} is fitted to a whole soil. Give --soil {soil_id}, not --dataset.")
         query = "SELECT 1 FROM fits WHERE model = ? AND soil_id = ? AND study = ?"
-        names_a_fit = self.study and column(self.database, query, model, soil_id, self.study)
+        names_a_fit = self.study and column_once(self.database, query, model, soil_id, self.study)
         if self.soil and not names_a_fit and (rows := self._published_rows(model)):
             return from_paper(law, rows, soil)
         return from_fit(law, self._fit(model, test_type), soil)

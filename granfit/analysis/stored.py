@@ -38,6 +38,10 @@ def column(database: Database, query: str, *values: Any) -> list[Any]:
         return [row[0] for row in result.fetchall()]
 
 
+# A report asks the same of a soil for each program that takes its model.
+column_once = once_while_open(column)
+
+
 @once_while_open
 def pick_study(database: Database, study: str | None, model: str | None = None) -> str:
     """The study that was named; else `default`, or the only one that has such fits."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +34,9 @@ class DatasetFile:
     # give. The fingerprint is of this, so that whatever rests on the gradings is renewed when a test changes.
     completed: bytes | None = field(default=None, repr=False)
 
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
     @property
     def bundled(self) -> bool:
         return self.path.is_relative_to(RECONSTRUCTED)
@@ -52,6 +55,12 @@ class DatasetFile:
     @cached_property
     def readings(self) -> dict[str, str]:
         return fingerprints_of_tests(self.load())
+
+
+@lru_cache(maxsize=4)
+def shared_dataset(file: DatasetFile) -> Dataset:
+    """For the figures and sheets of a soil, which all read its few datasets, and must not change them."""
+    return file.load()
 
 
 def fingerprints_of_tests(dataset: Dataset) -> dict[str, str]:

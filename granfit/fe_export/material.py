@@ -11,7 +11,7 @@ from granfit.analysis.design.cautions import cautions_on_export
 from granfit.analysis.known_values import Calibration
 from granfit.analysis.parameter_source import Source
 from granfit.analysis.remembering import once_while_open
-from granfit.analysis.stored import column
+from granfit.analysis.stored import column_once
 from granfit.data.index import DatasetIndex
 from granfit.database.store import Database
 from granfit.fe_export.comments import ParameterStatus, limitations, provenance, status_of
@@ -207,13 +207,13 @@ def _fitted_model(source: Source, found: Calibration) -> str | None:
     assert found.fit
     query = """SELECT DISTINCT base_model FROM fits
         WHERE model = ? AND soil_id = ? AND status = 'ok' AND coalesce(study = ?, true)"""
-    models = column(source.database, query, found.fit.model, source.soil, source.study)
+    models = column_once(source.database, query, found.fit.model, source.soil, source.study)
     return models[0] if len(models) == 1 else None
 
 
 def _printed(source: Source, model: str) -> list[str]:
     query = "SELECT name FROM published_parameters WHERE soil_id = ? AND model = ? AND value IS NOT NULL"
-    return column(source.database, query, source.soil, model)
+    return column_once(source.database, query, source.soil, model)
 
 
 def _entry(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from granfit.analysis.design.by_hand import HandValues
 from granfit.analysis.parameter_source import Source
 from granfit.analysis.stored import column, find_soil_fit, load_fits, require_soil
 from granfit.data.dataset import Dataset, tests_of
-from granfit.data.index import DatasetIndex
+from granfit.data.index import DatasetFile, DatasetIndex, shared_dataset
 from granfit.data.measures.shearing import Test, is_extension
 from granfit.data.soils import calibrating
 from granfit.fitting.fit import calibrate
@@ -74,7 +75,7 @@ def design_sheet(source: Source, index: DatasetIndex, stress_kpa: float | None =
     with source.database.reading():
         soil = require_soil(source.database, source.soil)
         described = [file.metadata for file in index.files.values() if file.metadata.soil.id == source.soil]
-        datasets = [index[about.id].load() for about in sorted(calibrating(described), key=lambda a: a.id)]
+        datasets = [shared_dataset(index[name]) for name in sorted(one.id for one in calibrating(described))]
         groups = density_groups(datasets, soil) if datasets else []
         if source.study is None:
             group = choose_group(groups, soil, source.relative_density, source.void_ratio)
@@ -109,7 +110,15 @@ def design_sheet(source: Source, index: DatasetIndex, stress_kpa: float | None =
 def hand_values_of(fit: Fit, index: DatasetIndex) -> HandValues | None:
     """Of the tests that a soil's fit used. None if no drained one is left."""
     held = {file.metadata.id for file in index.files.values()}
-    tests = _sheet_tests([index[name].load() for name in fit.dataset_ids if name in held], _names_in(fit))
+    return _hand_values_in(
+        tuple(index[name] for name in fit.dataset_ids if name in held), tuple(_names_in(fit))
+    )
+
+
+# A report exports one fit to each program in turn.
+@lru_cache(maxsize=1)
+def _hand_values_in(files: tuple[DatasetFile, ...], names: tuple[str, ...]) -> HandValues | None:
+    tests = _sheet_tests(list(map(shared_dataset, files)), names)
     return _by_hand(tests) if any(test.test_type == "triaxial_drained" for test in tests) else None
 
 

@@ -14,7 +14,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from granfit.analysis.stored import load_fits
-from granfit.data.index import DatasetFile
+from granfit.data.index import DatasetFile, shared_dataset
 from granfit.fitting.result import FLAGS, Fit, details_of, with_law
 from granfit.modeling.discovery import load
 from granfit.modeling.law import ModelFile
@@ -40,7 +40,7 @@ class _DrawingOfFits:
     fits: list[Fit] = field(default_factory=list)
 
     def __call__(self) -> Figure:
-        return self.draw([file.load() for file in self.files], self.fits)
+        return self.draw(list(map(shared_dataset, self.files)), self.fits)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled fit has no law, so the law's file goes with it."""
@@ -67,6 +67,14 @@ def _number(value: Any, digits: int = 3) -> str:
         return ""
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
+
+
+def _number_cell(value: Any, digits: int = 3, decimals: int | None = None) -> Markup:
+    """A download takes the unrounded value. It is no macro, since a report has tens of thousands."""
+    if value is None:
+        return Markup('<td class="number"></td>')
+    shown = _number(round(value, decimals) if decimals else value, digits)
+    return Markup(f'<td class="number" data-value="{value}">{shown}</td>')
 
 
 @lru_cache(maxsize=64)
@@ -110,6 +118,8 @@ class Writer:
             bases=bases,
             flag_texts=FLAGS,
             interval=_interval,
+            number_cell=_number_cell,
+            cached=cache,
             digits_apart=_digits_apart,
             value_digits=_value_digits,
             symbol=cache(lambda name, model: Markup(symbol(name, bases.get(model, model)).html)),
