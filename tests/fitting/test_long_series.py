@@ -14,7 +14,7 @@ from support import STRESS, make_dataset, sheng_line
 from granfit import fit, get_model
 from granfit.fitting.optimize import multistart
 from granfit.fitting.optimize.quadratic import Quadratic, QuadraticByBlocks
-from granfit.fitting.points import compression
+from granfit.fitting.points import compression, remembered
 from granfit.fitting.problem import jacobian
 from granfit.fitting.problem.residuals import Problem, Sample
 from granfit.fitting.request import Request
@@ -148,10 +148,10 @@ def test_starts_are_screened_on_a_sample_of_points_without_losing_the_optimum(mo
 def test_a_tests_readings_are_chosen_once_and_forgotten_with_the_dataset(monkeypatch):
     calls, step_ends = [], compression.step_ends
     monkeypatch.setattr(compression, "step_ends", lambda stress: calls.append(1) or step_ends(stress))
-    dataset, before = scattered_series(4), set(compression._CHOSEN)
+    dataset, before = scattered_series(4), set(remembered._ANSWERS)
     whole = fit("sheng", dataset)
     assert len(calls) == 4
     assert fit("sheng", dataset, max_stress_kpa=STRESS[-4]).n_points < whole.n_points
     del dataset, whole
     gc.collect()
-    assert set(compression._CHOSEN) <= before
+    assert set(remembered._ANSWERS) <= before

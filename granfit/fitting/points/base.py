@@ -117,7 +117,9 @@ class Points:
         return {"x": self.x * self.x_factor, "observed": self.observed, "test": self.test}
 
     def rows_of(self, test_ids: Sequence[str]) -> Mask:
-        return np.isin(self.test, [self._places[test_id] for test_id in test_ids])
+        named = np.zeros(len(self.test_ids), dtype=bool)
+        named[[self._places[test_id] for test_id in test_ids]] = True
+        return named[self.test]
 
     def predict(self, law: Law, values: Arguments, only: Sequence[str] | None = None) -> Floats:
         """The law at every point, or at those of `only` some tests.

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import weakref
-from collections.abc import Hashable, Mapping
-from functools import reduce
+from collections.abc import Mapping
+from functools import partial, reduce
 from math import radians, sin
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from granfit.data.columns import COMPRESSION
 from granfit.data.measures.compression import swelling_index
 from granfit.data.metadata import Metadata
 from granfit.fitting.points.base import Curve, Family, Points, Skip, Tests, in_window, of_type, thinned
+from granfit.fitting.points.remembered import remembered
 from granfit.fitting.settings import Settings
 from granfit.modeling.law import Law
 from granfit.modeling.terms import Arguments, arguments_of
@@ -26,11 +26,6 @@ class _Chosen(NamedTuple):
     stress: Floats
     void_ratio: Floats
     first_reading: tuple[float, float] | None
-
-
-# Every fold of every law asks for the same readings. They are kept by the identity of a test's two columns,
-# for as long as both exist.
-_CHOSEN: dict[tuple[int, int], dict[Hashable, _Chosen]] = {}
 
 
 def earth_pressure_ratio(k0: float | None, phi_c_deg: float | None) -> tuple[float, bool]:
@@ -61,14 +56,11 @@ def compression_curve(test: Mapping[str, Column], keep: Mask, settings: Settings
 
 
 def _chosen(test: Mapping[str, Column], keep: Mask, settings: Settings) -> _Chosen:
-    columns = test["stress_kpa"], test["void_ratio"]
-    if (identity := (id(columns[0]), id(columns[1]))) not in _CHOSEN:
-        for column in columns:
-            weakref.finalize(column, _CHOSEN.pop, identity, None)
-    earlier = _CHOSEN.setdefault(identity, {})
-    if (asked := (keep.tobytes(), settings.min_stress_kpa, settings.max_stress_kpa)) not in earlier:
-        earlier[asked] = _thinned_in_window(*_settled(test, keep), settings)
-    return earlier[asked]
+    return remembered(
+        (test["stress_kpa"], test["void_ratio"]),
+        (keep.tobytes(), settings.min_stress_kpa, settings.max_stress_kpa),
+        lambda: _thinned_in_window(*_settled(test, keep), settings),
+    )
 
 
 def _thinned_in_window(settled: Mapping[str, Column], keep: Mask, settings: Settings) -> _Chosen:
@@ -105,9 +97,12 @@ def _asks_for(law: Law, fact: str) -> bool:
 
 def loading_points(metadata: Metadata, tests: Tests, law: Law, settings: Settings) -> Points:
     curves, needs_swelling = [], _asks_for(law, "swelling_index")
+    branches = settings.branches or ("loading",)
     for test_id, test in tests.items():
-        keep = on_branches(test, settings.branches or ("loading",))
-        facts = {"swelling_index": swelling_index(test)} if needs_swelling else {}
+        keep = remembered([test["branch"]], branches, partial(on_branches, test, branches))
+        facts = {}
+        if needs_swelling:
+            facts["swelling_index"] = remembered(test.values(), "swelling", partial(swelling_index, test))
         stress, void_ratio, start = _chosen(test, keep, settings)
         curves.append(Curve(test_id, stress, void_ratio, facts=facts, first_reading=start))
     return against_stress(metadata, curves, law)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from granfit.data.measures.end_states import name_by_reason
@@ -9,6 +11,7 @@ from granfit.data.measures.triaxial import dilatancy_point, why_no_stress_dilata
 from granfit.data.metadata import Metadata
 from granfit.fitting.points.base import Curve, Family, Points, Skip, Tests, in_window, of_type
 from granfit.fitting.points.critical_state import fewest_points
+from granfit.fitting.points.remembered import remembered
 from granfit.fitting.settings import Settings
 from granfit.modeling.law import Law
 
@@ -18,9 +21,9 @@ def _peaks(metadata: Metadata, tests: Tests, law: Law, settings: Settings) -> Po
     for test_id, test in tests.items():
         if not in_window(test["p_kpa"][0] - test["q_kpa"][0] / 3, settings):
             continue
-        if reason := why_no_stress_dilatancy(test):
+        if reason := remembered(test.values(), "left out", partial(why_no_stress_dilatancy, test)):
             left_out[test_id] = reason
-        elif point := dilatancy_point(test):
+        elif point := remembered(test.values(), "dilatancy", partial(dilatancy_point, test)):
             curves.append(
                 Curve(test_id, np.array([point.dilatancy_min]), np.array([point.eta_peak]), "eta_peak")
             )
