@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import pickle
 import sys
+from collections.abc import Hashable
 from importlib import import_module
 
 from granfit._util.errors import TRIED_AGAIN, GranfitError
+from granfit._util.typing import Floats
 from granfit.data.dataset import Dataset, decode_dataset
 from granfit.engine.clock import Clock
 from granfit.engine.jobs import FitSpec
@@ -22,12 +24,13 @@ from granfit.modeling.law import Law, ModelFile
 
 
 class _Fitter:
-    """The datasets of the current job, decoded once."""
+    """The datasets of the current job, decoded once, and the optima that were found on them."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.contents: dict[str, bytes] = {}
         self.datasets: dict[str, Dataset] = {}
+        self.searched: dict[Hashable, Floats] = {}
 
     def fit(self, spec: FitSpec) -> Fit:
         try:
@@ -54,7 +57,15 @@ class _Fitter:
         datasets = [self.datasets[key] for key in spec.datasets.values()]
         sources = {name: s if isinstance(s, str) else self._request(s) for name, s in spec.sources.items()}
         return Request(
-            law, spec.scope, datasets, spec.settings, spec.test_id, sources, soil=spec.soil, group=spec.group
+            law,
+            spec.scope,
+            datasets,
+            spec.settings,
+            spec.test_id,
+            sources,
+            soil=spec.soil,
+            group=spec.group,
+            searched=self.searched,
         )
 
 
@@ -80,7 +91,7 @@ def serve() -> None:
     while True:
         batch, contents, timeout_s = inbox.get()
         if contents is not None:
-            fitter.contents, fitter.datasets = contents, {}
+            fitter.contents, fitter.datasets, fitter.searched = contents, {}, {}
         for spec in batch:
             with fitter.clock.allowing(timeout_s):
                 fit = fitter.fit(spec)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from granfit._util.typing import Floats
 from granfit.data.dataset import Dataset, tests_of
 from granfit.data.soils import merge_soils
 from granfit.fitting.points.base import Points, Skip
@@ -41,6 +42,8 @@ class Request:
     soil: Mapping[str, Any] | None = None
     # For a model of one density: which of the soil's tests it takes.
     group: DensityGroup | None = None
+    # The optima that were found on these datasets before. Only where no law can change meanwhile.
+    searched: dict[Hashable, Floats] | None = None
 
     @property
     def dataset_ids(self) -> tuple[str, ...]:
@@ -48,6 +51,10 @@ class Request:
 
     def name_of(self, dataset: Dataset, test_id: str) -> str:
         return name_in_soil(dataset.id, test_id) if self.scope == "soil" else test_id
+
+    def test_ids(self) -> Sequence[str]:
+        """The tests of one dataset that are asked for, before any is left out."""
+        return self.datasets[0].test_ids if self.test_id is None else [self.test_id]
 
     def points(self) -> Points:
         if self.scope == "soil":
@@ -58,7 +65,7 @@ class Request:
             of_soil.notes += [group.note] if group and group.note else []
             return of_soil
         (dataset,) = self.datasets
-        names = dataset.test_ids if self.test_id is None else [self.test_id]
+        names = self.test_ids()
         names = [name for name in names if not is_excluded(self.settings, dataset.id, name)]
         tests = {name: tests_of(dataset)[name] for name in names if name not in self.unseen}
         if not tests:

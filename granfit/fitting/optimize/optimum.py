@@ -99,7 +99,18 @@ def find_optimum(request: Request) -> Optimum:
     _require_enough_points(problem)
     if priors := request.priors():
         problem = problem.with_priors(priors, points.usual_deviation() or _deviation_of_a_fit(problem))
-    return Optimum(request, problem, search(problem), dependencies)
+    return Optimum(request, problem, _searched_once(request, problem), dependencies)
+
+
+def _searched_once(request: Request, problem: Problem) -> Floats:
+    """A dataset of one test is also a series, and a fit that lends its values is also a fit of its own."""
+    if request.searched is None or request.scope == "soil" or problem.priors:
+        return search(problem)
+    tests = (request.dataset_ids, tuple(request.test_ids()), request.unseen)
+    asked = (request.law, tests, request.in_mean_stress, repr(vars(problem.settings)))
+    if asked not in request.searched:
+        request.searched[asked] = search(problem)
+    return request.searched[asked].copy()
 
 
 def _deviation_of_a_fit(problem: Problem) -> float:
