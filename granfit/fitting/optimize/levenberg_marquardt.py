@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from granfit._util.typing import Column, Floats, Mask
+from granfit._util.typing import Column, Floats, Indices, Mask
 from granfit.fitting.optimize.quadratic import Quadratic, QuadraticByBlocks
 from granfit.fitting.problem.jacobian import is_long_series
 from granfit.fitting.problem.residuals import WHOLE, Problem, Sample
@@ -75,7 +75,9 @@ class _Descent:
 
     def __init__(self, problem: Problem, starts: Floats, sample: Sample, free: Mask) -> None:
         self.problem, self.sample, self.free = problem, sample, free
-        self.lower, self.upper = problem.space.lower, problem.space.upper
+        # With a row for each start, since NumPy is quickest on arrays of one shape.
+        self.lower, self.upper = np.empty((2, *starts.shape))
+        self.lower[:], self.upper[:] = problem.space.lower, problem.space.upper
         self.longest_step = _LONGEST_STEP * (self.upper - self.lower)
         self.all_free = bool(free.all())
         self.rows = np.arange(len(starts))
@@ -92,7 +94,7 @@ class _Descent:
             if not (still_going := np.count_nonzero(going)):
                 break
             if still_going < len(going):
-                self._keep(going)
+                self._keep(going.nonzero()[0])
             going = self._iterate()
             z[self.rows], cost[self.rows] = self.here.z, self.here.cost
             if iteration % _REVIEW_EVERY == 0:
@@ -116,8 +118,8 @@ class _Descent:
         slight = self.problem.points.noise * self.here.cost + _ROUNDING
         going = (np.maximum(np.abs(promised), gained) > slight) & (self.damping < _MOST_DAMPING)
         self._adapt_damping(gained / np.maximum(promised, _TINY))
-        if trial.cost.max() == np.inf:
-            self._hold_back(step, left_the_domain=trial.cost == np.inf)
+        if np.count_nonzero(left_the_domain := np.isinf(trial.cost)):
+            self._hold_back(step, left_the_domain)
         self._move_to(trial, refused=gained <= 0)
         return going
 
@@ -130,14 +132,17 @@ class _Descent:
         # Remembering past curvature keeps a parameter from running off where the law stops feeling it.
         self.scale = np.maximum(_MEMORY * self.scale, self.here.diagonal)
         step = self._step_off_the_bounds(self.damping[:, None] * self.scale + _TINY)
-        return step / np.maximum(np.abs(step / self.longest_step).max(axis=1, keepdims=True), 1)
+        if np.count_nonzero((size := np.abs(step)) > self.longest_step):
+            step /= (size / self.longest_step).max(axis=1, keepdims=True, initial=1)
+        return step
 
     def _step_off_the_bounds(self, damping: Floats) -> Floats:
         here = self.here
-        # +1 on the upper bound, −1 on the lower, and 0 between.
-        outwards = np.subtract(here.z >= self.upper, here.z <= self.lower, dtype=float)
-        if self.all_free and not np.count_nonzero(outwards):
+        on_upper, on_lower = here.z >= self.upper, here.z <= self.lower
+        if self.all_free and not np.count_nonzero(on_upper) and not np.count_nonzero(on_lower):
             return here.step(damping, None)
+        # +1 on the upper bound, −1 on the lower, and 0 between.
+        outwards = on_upper.astype(float) - on_lower.astype(float)
         moving = self.free & (outwards * here.gradient >= 0)
         step = here.step(damping, moving)
         crossing = outwards * step > 0
@@ -160,12 +165,11 @@ class _Descent:
         self.scale *= 1 + _HOLDING_BACK * left_the_domain[:, None] * share**2
 
     def _move_to(self, trial: Quadratic | QuadraticByBlocks, refused: Mask) -> None:
-        (rows,) = refused.nonzero()
-        if len(rows) == len(refused):
+        if (count := np.count_nonzero(refused)) == len(refused):
             return
-        if len(rows):
+        if count:
             for new, old in zip(trial, self.here, strict=True):
-                new[rows] = old.take(rows, axis=0)
+                np.copyto(new.T, old.T, where=refused)
         self.here = trial
 
     def _has_stalled(self, earlier_cost: Floats) -> Mask:
@@ -174,11 +178,13 @@ class _Descent:
         # A start with no progress at all has only had steps refused, and has yet to try a shorter one.
         return (progress > 0) & (progress <= least)
 
-    def _keep(self, going: Mask) -> None:
-        parts: list[Column] = [part[going] for part in self.here]
-        self.here = type(self.here)(*parts)
-        self.rows, self.free, self.sample = self.rows[going], self.free[going], self.sample.rows(going)
-        self.damping, self.scale = self.damping[going], self.scale[going]
+    def _keep(self, going: Indices) -> None:
+        parts: list[Column] = [part.take(going, axis=0) for part in self.here]
+        self.here, self.sample = type(self.here)(*parts), self.sample.rows(going)
+        self.rows, self.damping = self.rows[going], self.damping[going]
+        self.free, self.scale = self.free.take(going, axis=0), self.scale.take(going, axis=0)
+        self.lower, self.upper = self.lower[: len(going)], self.upper[: len(going)]
+        self.longest_step = self.longest_step[: len(going)]
 
 
 class EarlyStopping:
@@ -202,10 +208,11 @@ class EarlyStopping:
         self._iterations += 1
         leader = cost.argmin()
         best = cost[leader] + self._exact
-        is_leader = np.arange(len(cost)) == leader
         if not self._is_rugged and np.count_nonzero(cost <= _SAME * best) >= _QUORUM:
-            return is_leader
-        return is_leader | ((cost > _REDUNDANT * best) & self._can_catch_up(cost, best))
+            return np.arange(len(cost)) == leader
+        worth = (cost > _REDUNDANT * best) & self._can_catch_up(cost, best)
+        worth[leader] = True
+        return worth
 
     def _can_catch_up(self, cost: Floats, best: float) -> Mask:
         # On rugged ground a start may pause before it moves on, so it is judged less often.

@@ -25,7 +25,7 @@ class Quadratic(NamedTuple):
     def at(cls, problem: Problem, z: Floats, sample: Sample) -> Quadratic:
         residuals, jacobian = linearize(problem, z, sample)
         curvature = jacobian @ jacobian.transpose(0, 2, 1)
-        cost = _cost(residuals, curvature.trace(axis1=1, axis2=2))
+        cost = _cost(residuals, curvature)
         return cls(z, cost, np.vecdot(jacobian, residuals[:, None]), curvature)
 
     @classmethod
@@ -75,7 +75,7 @@ class QuadraticByBlocks(NamedTuple):
         gradient[at_common] = np.vecdot(by_common, residuals[:, None])
         diagonal[:, own] = np.add.reduceat(by_own * by_own, first, axis=1)
         diagonal[at_common] = among_common.diagonal(axis1=1, axis2=2)
-        cost = _cost(residuals, diagonal.sum(axis=1))
+        cost = _cost(residuals, diagonal)
         return cls(z, cost, gradient, diagonal, common, among_common, with_own)
 
     @property
@@ -110,17 +110,21 @@ def _in_each_row(columns: Indices) -> tuple[Indices, Indices]:
     return np.arange(len(columns))[:, None], columns
 
 
-def _cost(residuals: Floats, trace: Floats) -> Floats:
-    cost = np.vecdot(residuals, residuals)
-    # NaN in either sum means that the law has no value here.
-    return np.where(cost + trace < np.inf, cost, np.inf)
+def _cost(residuals: Floats, curvatures: Floats) -> Floats:
+    """Infinite where the law has no value, or its curvatures overflow."""
+    cost = np.fmin(np.vecdot(residuals, residuals), np.inf)
+    if np.count_nonzero(finite := np.isfinite(curvatures)) < finite.size:
+        cost[~finite.reshape(len(cost), -1).all(axis=1)] = np.inf
+    return cost
 
 
 def _downhill(curvature: Floats, gradient: Floats, damping: Floats, moving: Mask | None) -> Floats:
-    if moving is None:
-        damped = curvature.copy()
-    else:
-        damped = np.where(moving[:, None] & moving[..., None], curvature, 0)
-        gradient, damping = gradient * moving, np.where(moving, damping, 1)
-    damped.reshape(len(damped), -1)[:, :: damping.shape[1] + 1] += damping
-    return -np.linalg.solve(damped, gradient[..., None])[..., 0]
+    damped, downhill = curvature.copy(), -gradient
+    diagonal = damped.reshape(len(damped), -1)[:, :: damping.shape[1] + 1]
+    diagonal += damping
+    if moving is not None:
+        # The equation of a parameter that stays becomes: its step is zero.
+        staying = ~moving
+        damped[staying] = damped.transpose(0, 2, 1)[staying] = downhill[staying] = 0
+        diagonal[staying] = 1
+    return np.linalg.solve(damped, downhill[..., None])[..., 0]

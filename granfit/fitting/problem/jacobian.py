@@ -7,11 +7,12 @@ one move for all of them, and one more if the largest is also the law's referenc
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from granfit._util.typing import Floats, Indices, Mask
+from granfit._util.typing import Floats, Indices
 from granfit.fitting.problem.residuals import WHOLE, Problem, Sample
 
 # Keeps the step of a parameter that is near zero from vanishing.
@@ -43,72 +44,87 @@ def is_long_series(problem: Problem) -> bool:
 def step_sizes(problem: Problem, z: Floats, enlarged: float = 1) -> Floats:
     """Upwards, unless that would cross a bound."""
     step = enlarged * problem.law.derivative_step * (np.abs(z) + _LEAST_SIZE)
-    return np.where(z + step > problem.space.upper, -step, step)
+    return np.negative(step, out=step, where=z + step > problem.space.upper)
 
 
 def linearize(problem: Problem, z: Floats, sample: Sample = WHOLE) -> Linearized:
-    n_shared = len(problem.space.shared)
+    n_shared, points, step = len(problem.space.shared), problem.points, step_sizes(problem, z)
     if z.shape[1] <= n_shared + 1:
-        step = step_sizes(problem, z)
-        residuals, changes = _changes(problem, z, np.eye(z.shape[1]) * step[:, None], sample)
+        residuals, changes = _changes(problem, z, step, None, sample)
         return Linearized(residuals, _per_step(changes, step[..., None]))
 
-    is_reference = _is_reference(problem, z, sample)
-    step, group = _grouped_steps(problem, z, is_reference)
-    residuals, changes = _changes(problem, z, _moves_of_groups(step, group), sample)
-    of_parameters = changes[np.arange(len(z))[:, None], group]
-    # No prior is on a test's own value, so the columns after the points are zero already.
-    of_parameters[:, n_shared:, : len(problem.points)] *= (
-        problem.points.membership | is_reference[:, n_shared:, None]
+    reference = _reference(problem, z, sample)
+    residuals, changes = _changes(
+        problem, z, _keeping_the_largest(step, reference, n_shared), reference, sample
     )
+    of_parameters = changes.take(_groups(z.shape[1], n_shared), axis=1)
+    # No prior is on a test's own value, so the columns after the points are zero already.
+    of_parameters[:, n_shared:, : len(points)] *= points.membership
+    if reference is not None:
+        of_parameters[np.arange(len(z)), reference] = changes[:, -1]
     return Linearized(residuals, _per_step(of_parameters, step[..., None]))
 
 
 def linearize_by_blocks(problem: Problem, z: Floats, sample: Sample = WHOLE) -> LinearizedByBlocks:
-    n_shared, points = len(problem.space.shared), problem.points
-    is_reference = _is_reference(problem, z, sample)
-    step, group = _grouped_steps(problem, z, is_reference)
-    residuals, changes = _changes(problem, z, _moves_of_groups(step, group), sample)
+    n_shared, points, reference = len(problem.space.shared), problem.points, _reference(problem, z, sample)
+    step = _keeping_the_largest(step_sizes(problem, z), reference, n_shared)
+    residuals, changes = _changes(problem, z, step, reference, sample)
 
-    common = np.nonzero(is_reference | (group < n_shared))[1].reshape(len(z), -1)
-    by_common = np.delete(changes, n_shared, axis=1) if problem.references else changes[:, :n_shared]
+    common, by_common = np.tile(np.arange(n_shared), (len(z), 1)), changes[:, :n_shared]
+    if reference is not None:
+        common, by_common = np.column_stack([common, reference]), np.delete(changes, n_shared, axis=1)
     by_common = _per_step(by_common, np.take_along_axis(step, common, axis=1)[..., None])
-    own_step = np.where(is_reference, np.inf, step)[:, n_shared:]
+    if reference is not None:
+        step[np.arange(len(z)), reference] = np.inf
     by_own = changes[:, n_shared]
-    _per_step(by_own[:, : len(points)], own_step.take(points.test, axis=1))
+    _per_step(by_own[:, : len(points)], step[:, n_shared:].take(points.test, axis=1))
     by_own[:, len(points) :] = 0
     return LinearizedByBlocks(residuals, common, by_common, by_own)
 
 
-def _grouped_steps(problem: Problem, z: Floats, is_reference: Mask) -> tuple[Floats, Indices]:
-    """Each parameter's step, and its move: one for each shared one, the own values', and the reference's."""
-    n_shared, step = len(problem.space.shared), step_sizes(problem, z)
-    if problem.references:
-        # The reference moves up and the others down, so that it stays the largest.
-        step[:, n_shared:] = np.where(is_reference, 1, -1)[:, n_shared:] * np.abs(step[:, n_shared:])
-    return step, np.minimum(np.arange(z.shape[1]), n_shared) + is_reference
-
-
-def _moves_of_groups(step: Floats, group: Indices) -> Floats:
-    return (group[:, None] == np.arange(group.max() + 1)[:, None]) * step[:, None]
-
-
-def _is_reference(problem: Problem, z: Floats, sample: Sample) -> Mask:
-    """(row, parameter): the largest own value among the tests that are seen, if the law asks for it."""
+def _reference(problem: Problem, z: Floats, sample: Sample) -> Indices | None:
+    """Each row's column of the largest own value among the tests that are seen, if the law asks for it."""
     if not problem.references:
-        return np.zeros(z.shape, dtype=bool)
+        return None
     own = z[:, problem.space.own_columns]
     largest = (own if sample.tests is None else np.where(sample.tests, own, -np.inf)).argmax(axis=1)
-    return np.arange(z.shape[1]) == len(problem.space.shared) + largest[:, None]
+    return len(problem.space.shared) + largest
 
 
-def _changes(problem: Problem, z: Floats, moves: Floats, sample: Sample) -> tuple[Floats, Floats]:
-    """The residuals at each row of `z`, and how each of that row's `moves` changes them."""
-    count, width = len(z), 1 + moves.shape[1]
-    positions = np.concatenate([z[:, None], z[:, None] + moves], axis=1).reshape(count * width, -1)
+def _keeping_the_largest(step: Floats, reference: Indices | None, n_shared: int) -> Floats:
+    """The reference moves up and the other own values down, so that it stays the largest. In place."""
+    if reference is not None:
+        step[:, n_shared:] = -np.abs(step[:, n_shared:])
+        step[np.arange(len(step)), reference] *= -1
+    return step
+
+
+@lru_cache(maxsize=64)
+def _groups(n_columns: int, n_shared: int) -> Indices:
+    """The move that each parameter takes part in: one for each shared one, and one for all own values."""
+    return np.minimum(np.arange(n_columns), n_shared)
+
+
+@lru_cache(maxsize=64)
+def _moved(n_columns: int, n_shared: int, has_reference: bool) -> Floats:
+    """(move, parameter): 1 where it is moved. The first row stays, and a last one is left for a reference."""
+    groups = _groups(n_columns, n_shared)
+    return (groups == np.arange(-1, groups[-1] + 1 + has_reference)[:, None]).astype(float)
+
+
+def _changes(
+    problem: Problem, z: Floats, step: Floats, reference: Indices | None, sample: Sample
+) -> tuple[Floats, Floats]:
+    """The residuals at each row of `z`, and how each move changes them."""
+    moves = _moved(z.shape[1], len(problem.space.shared), reference is not None) * step[:, None]
+    count, width, _ = moves.shape
+    if reference is not None:
+        rows = np.arange(count)
+        moves[rows, -2, reference], moves[rows, -1, reference] = 0, step[rows, reference]
     if sample is not WHOLE:
         sample = sample.rows(np.arange(count).repeat(width))
-    stack = problem.residuals(positions, sample).reshape(count, width, -1)
+    moves += z[:, None]
+    stack = problem.residuals(moves.reshape(count * width, -1), sample).reshape(count, width, -1)
     return stack[:, 0], stack[:, 1:] - stack[:, :1]
 
 
@@ -116,5 +132,6 @@ def _per_step(changes: Floats, step: Floats) -> Floats:
     """Divides in place."""
     changes /= step
     # At the edge of the law's domain a move may leave it, and then shows no way downhill.
-    changes[~np.isfinite(changes)] = 0
+    if np.count_nonzero(finite := np.isfinite(changes)) < finite.size:
+        changes[~finite] = 0
     return changes

@@ -171,7 +171,8 @@ class Problem:
 
     def misfit(self, predicted: Floats, sample: Sample = WHOLE) -> Floats:
         observed = self.points.observed if sample.shift is None else self.points.observed + sample.shift
-        residuals = (predicted - observed) * self.weights
+        residuals = predicted - observed
+        residuals *= self.weights
         if self.settings.loss != "linear":
             scale = self.settings.loss_scale or 1.0
             loss = _LOSSES[self.settings.loss]((residuals / scale) ** 2)
