@@ -27,4 +27,6 @@ from granfit.modeling import Array, Check, Parameter, compression_model
 )
 def bauer(stress: Array, e0: Array, h_s: Array, n: Array) -> Array:
     """e = e0 exp(−(3p / h_s)^n)."""
-    return e0 * np.exp(-((3 * stress / h_s) ** n))
+    # The power is taken by logarithms, which is quicker on a long series.
+    with np.errstate(divide="ignore"):
+        return e0 * np.exp(-np.exp(n * (np.log(3 * stress) - np.log(h_s))))
