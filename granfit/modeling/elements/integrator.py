@@ -34,12 +34,30 @@ _SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.85, 4.0, 0.2
 # The size against which the errors of e, of strains, and of state variables near zero are judged.
 _SMALL_SCALE = 0.1
 _LEAST_ERROR = 1e-9
+# The method is stable while a step times the rate of relaxation is below 2.5.
+_STABLE_STEP, _MOST_STEADYING = 2.0, 0.5
+# A kink makes one step look unstable. So many in a row show that the test is stiff.
+_STIFF_AFTER = 3
+# Rates that change less than this within a step show nothing but rounding.
+_LEAST_BEND = 1e-7
 # Sets this close share their steps, unless that makes an error this many times the tolerance.
 _NEAR, _NEAR_ZERO, _MOST_BORROWED_ERROR = 3e-3, 1e-4, 100.0
 _BY_STRESS, _DIRECTION, _FREE_STRAIN, _STIFFNESS = 6, 7, 8, 9
 _FIRST_STATE_VARIABLE = 5
 
-_step_of = register_jitable(error_model="numpy", forceinline=True)
+# These make no arrays, so Numba need not count references to any (`_nrt`).
+_step_of = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+
+
+@_step_of
+def _size(y: Floats, i: int) -> float:
+    return y[0] if i < 2 else _SMALL_SCALE + (abs(y[i]) if i >= _FIRST_STATE_VARIABLE else 0)
+
+
+@_step_of
+def _disagreement(y: Floats, k: Floats, i: int) -> float:
+    """Between the rates of third and of second order, as a share of the size, and times 72."""
+    return (-5 * k[0, i] + 6 * k[1, i] + 8 * k[2, i] - 9 * k[3, i]) / _size(y, i)
 
 
 @_step_of
@@ -50,13 +68,12 @@ def _try_step(slope: Any, control: Floats, given: Floats, y: Floats, k: Floats, 
             if stage < 3:
                 given[i] = y[i] + step * (stage + 1) / 4 * k[stage - 1, i]
             else:
-                given[i] = y[i] + step * (2 * k[0, i] + 3 * k[1, i] + 4 * k[2, i]) / 9
+                given[i] = y[i] + step / 9 * (2 * k[0, i] + 3 * k[1, i] + 4 * k[2, i])
         slope(control.ctypes, given.ctypes, k[stage].ctypes)
     squares = 0.0
     for i in range(len(y)):
-        size = y[0] if i < 2 else _SMALL_SCALE + (abs(y[i]) if i >= _FIRST_STATE_VARIABLE else 0)
-        squares += (step * (-5 * k[0, i] + 6 * k[1, i] + 8 * k[2, i] - 9 * k[3, i]) / 72 / size) ** 2
-    return math.sqrt(squares) if given[0] > 0 else math.nan
+        squares += _disagreement(y, k, i) ** 2
+    return step / 72 * math.sqrt(squares) if given[0] > 0 else math.nan
 
 
 @_step_of
@@ -109,17 +126,42 @@ def _step_factor(error: float) -> float:
     return min(max(_SAFETY * error ** (-1 / 3), _MOST_SHRINKING), _MOST_GROWTH)
 
 
-@register_jitable(error_model="numpy")
+@_step_of
+def _stable_step_factor(y: Floats, k: Floats) -> float:
+    """What keeps the next step stable, where the state relaxes quickly, as it does near the critical state.
+
+    Error control alone lets such a state swing about its true value. That is within the tolerance, but spoils
+    the difference between two sets. The same sum of the stages' rates and of their states gives the rate of
+    relaxation, as in Hairer & Wanner (1996), Solving Ordinary Differential Equations II, section IV.2.
+    """
+    of_rates, of_states = 0.0, _LEAST_BEND**2
+    for i in range(len(y)):
+        of_rates += _disagreement(y, k, i) ** 2
+        of_states += ((k[0, i] + 3 * k[1, i] - 4 * k[2, i]) / _size(y, i)) ** 2
+    return max(_STABLE_STEP * math.sqrt(of_states / of_rates), _MOST_STEADYING)
+
+
+@_step_of
+def _next_step_factor(y: Floats, k: Floats, error: float, unstable_steps: int) -> tuple[float, int]:
+    """Also returns the new count of unstable steps in a row. A test that has proved stiff stays so."""
+    accurate, stable = _step_factor(error + _LEAST_ERROR), _stable_step_factor(y, k)
+    if unstable_steps < _STIFF_AFTER:
+        unstable_steps = unstable_steps + 1 if stable < 1 else 0
+    return min(accurate, stable) if unstable_steps == _STIFF_AFTER else accurate, unstable_steps
+
+
+@register_jitable(error_model="numpy", _nrt=False)
 def _one_test(
-    slope: Any, settle: Any, control: Floats, given: Floats, visits: Floats,
+    slope: Any, settle: Any, control: Floats, given: Floats, y: Floats, k: Floats, visits: Floats,
     tolerance: float, steps: Floats, known_steps: int, out: Floats,
 ) -> tuple[int, int]:  # fmt: skip
     """Returns the outcome and the step count. It follows `known_steps` of `steps`, or records its own."""
     size = out.shape[1]
-    y, k = given[:size].copy(), np.empty((4, size))
+    for i in range(size):
+        y[i] = given[i]
     lowest_p = 0.0 if control[_BY_STRESS] else _LIQUEFIED_SHARE * y[0]
     records = known_steps == 0
-    position, step, filled, leg_end, taken = 0.0, _FIRST_STEP, 0, 0, 0
+    position, step, filled, leg_end, taken, unstable_steps = 0.0, _FIRST_STEP, 0, 0, 0, 0
     for _ in range(len(steps)):
         filled = _record_visits_here(visits, filled, position, y, out)
         if filled == len(visits):
@@ -146,6 +188,9 @@ def _one_test(
             _interpolate(y, given, k, step, abs(visits[filled] - position) / step, out, filled)
             filled += 1
         position = visits[leg_end - 1] if step == remaining else position + control[_DIRECTION] * step
+        if taken + 1 >= known_steps:
+            factor, unstable_steps = _next_step_factor(y, k, error, unstable_steps)
+            step *= factor
         if settle(given.ctypes):
             slope(control.ctypes, given.ctypes, k[3].ctypes)
         for i in range(size):
@@ -156,8 +201,6 @@ def _one_test(
         if y[0] < lowest_p and filled < len(visits):
             _fill(out, filled, y, 1.0)
             return LIQUEFIED, taken
-        if taken >= known_steps:
-            step *= _step_factor(error + _LEAST_ERROR)
     _fill(out, filled, y, math.nan)
     return DIVERGED, 0
 
@@ -180,6 +223,7 @@ def _run_tests(
     """
     outcomes = np.full((len(starts), len(paths)), DIVERGED)
     steps, control = np.empty(most_steps), np.zeros(_STIFFNESS + 1)
+    y, k = np.empty(out.shape[2]), np.empty((4, out.shape[2]))
     for number, test in enumerate(chosen):
         first, last = edges[test], edges[test + 1]
         for i in range(paths.shape[1]):
@@ -191,7 +235,7 @@ def _run_tests(
                 continue
             known = leaders_steps if _near(starts[leader, test], starts[row, test]) else 0
             outcomes[row, test], taken = _one_test(
-                slope, settle, control, starts[row, test].copy(), visits[first:last],
+                slope, settle, control, starts[row, test].copy(), y, k, visits[first:last],
                 tolerance, steps, known, out[row, first:last],
             )  # fmt: skip
             if not known:
