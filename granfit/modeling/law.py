@@ -101,6 +101,8 @@ class Law(Checked):
     snapshot = cast("Snapshot | None", None)
     # The relative step of finite differences, which must stand clear of the function's own error.
     derivative_step = 1e-7
+    # Whether its stiffness may jump along a test, as at first yield. Differences then need longer steps.
+    may_jump = False
     # How many screened starts a search can afford to refine.
     most_starts = 32
 

@@ -132,9 +132,18 @@ def test_the_groups_of_measured_sands_are_those_that_were_chosen_by_hand(public,
 
 
 def test_without_priors_hardening_soil_has_the_parameters_of_a_separate_implementation(public):
-    values = fit_group("hardening_soil", public, "karlsruhe-fine-sand", priors=False).values
-    expected = {"E50": 20400, "Eoed": 30700, "m": 0.69, "phi": 38.9, "psi": 10.8, "Rf": 0.95, "K0": 0.417}
-    assert {name: values[name] for name in expected} == pytest.approx(expected, rel=0.03)
+    """No fitted curve reaches failure, so E50, φ, ψ and Rf trade exactly. Three combinations are fixed."""
+
+    def what_the_tests_fix(E50, Eoed, m, phi, psi, Rf, K0, **others):
+        sin_phi, sin_psi = np.sin(np.radians([phi, psi]))
+        asymptote = 2 * sin_phi / (1 - sin_phi) / Rf
+        sin_critical = (sin_phi - sin_psi) / (1 - sin_phi * sin_psi)
+        return [2 * E50 / (2 - Rf), asymptote, sin_critical, Eoed, m, K0]
+
+    found = fit_group("hardening_soil", public, "karlsruhe-fine-sand", priors=False)
+    expected = what_the_tests_fix(E50=20400, Eoed=30700, m=0.69, phi=38.9, psi=10.8, Rf=0.95, K0=0.417)
+    assert what_the_tests_fix(**found.values) == pytest.approx(expected, rel=0.01)
+    assert not any(found.parameters[name].determined for name in ("phi", "psi", "Rf"))
 
 
 @pytest.mark.parametrize("soil", GROUPS)

@@ -18,6 +18,7 @@ from granfit.fitting.optimize.staged import has_one_specimen_for_each_part, requ
 from granfit.fitting.points.base import Skip
 from granfit.fitting.points.element_tests import ElementPoints
 from granfit.fitting.problem.blocks import Blocks, blocks_at
+from granfit.fitting.problem.jacobian import derivatives_to_both_sides
 from granfit.fitting.problem.priors import NO_PRIORS
 from granfit.fitting.problem.reported_values import ReportedValues
 from granfit.fitting.problem.residuals import Problem
@@ -59,7 +60,14 @@ class Optimum:
     @cached_property
     def linearized(self) -> tuple[Floats, Blocks]:
         """The weighted residuals, and their derivatives. Priors follow the points."""
-        return blocks_at(self.problem, self.z)
+        problem, z = self.problem, self.z
+        # A fold reports no intervals, so the search's own derivatives will do for it.
+        if problem.law.may_jump and isinstance(problem.points, ElementPoints) and not self.request.unseen:
+            residuals, jacobian = derivatives_to_both_sides(problem.with_points(problem.points.finely()), z)
+            # A finer integration moves the edge of the domain a little, perhaps past the optimum.
+            if np.isfinite(residuals).all():
+                return problem.residuals(z[None])[0], Blocks(problem, np.arange(len(z)), jacobian)
+        return blocks_at(problem, z)
 
 
 def without_priors(optimum: Optimum) -> Optimum:

@@ -18,7 +18,7 @@ from granfit.modeling.elements.paths import COLUMNS, PATHS, ElementTest
 from granfit.modeling.law import Law
 from granfit.modeling.terms import Arguments, Array
 
-_TOLERANCE = 1e-6
+_TOLERANCE, _FINE_TOLERANCE = 1e-6, 2e-8
 _ROUGH_NOISE = 2e-5
 _MOST_FOLDS = 5
 # Cell pressures within this ratio are too alike to show how anything varies with pressure.
@@ -121,6 +121,11 @@ class ElementPoints(Points):
         rough = copy(self)
         rough.tolerance, rough.noise = ROUGH_TOLERANCE, _ROUGH_NOISE
         return rough
+
+    def finely(self) -> ElementPoints:
+        fine = copy(self)
+        fine.tolerance = _FINE_TOLERANCE
+        return fine
 
     def folds(self) -> list[list[str]]:
         return round_robin(self.test_ids, min(len(self.test_ids), _MOST_FOLDS))

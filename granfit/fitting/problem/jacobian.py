@@ -17,6 +17,10 @@ from granfit.fitting.problem.residuals import WHOLE, Problem, Sample
 
 # Keeps the step of a parameter that is near zero from vanishing.
 _LEAST_SIZE = 0.1
+# Where a stiffness jumps, a tiny move either misses that the jump then comes sooner, or shifts it by a whole
+# step of the integration. So such a law's moves are long, as shares of each parameter's range. A move to one
+# side is biased by its length, and the balance with the noise lies at the root of that.
+_MOVE_PER_ROOT_OF_NOISE, _MOVE_TO_BOTH_SIDES = 0.09, 4e-4
 # With fewer tests, the whole matrix is quicker than its blocks.
 _LONG_SERIES = 12
 
@@ -43,7 +47,11 @@ def is_long_series(problem: Problem) -> bool:
 
 def step_sizes(problem: Problem, z: Floats, enlarged: float = 1) -> Floats:
     """Upwards, unless that would cross a bound."""
-    step = enlarged * problem.law.derivative_step * (np.abs(z) + _LEAST_SIZE)
+    if problem.law.may_jump:
+        share = _MOVE_PER_ROOT_OF_NOISE * np.sqrt(problem.points.noise)
+        step = np.full(z.shape, share * (problem.space.upper - problem.space.lower))
+    else:
+        step = enlarged * problem.law.derivative_step * (np.abs(z) + _LEAST_SIZE)
     return np.negative(step, out=step, where=z + step > problem.space.upper)
 
 
@@ -63,6 +71,20 @@ def linearize(problem: Problem, z: Floats, sample: Sample = WHOLE) -> Linearized
     if reference is not None:
         of_parameters[np.arange(len(z)), reference] = changes[:, -1]
     return Linearized(residuals, _per_step(of_parameters, step[..., None]))
+
+
+def derivatives_to_both_sides(problem: Problem, z: Floats) -> tuple[Floats, Floats]:
+    """The residuals at one position, and their derivatives. Long moves to one side would bias those."""
+    space = problem.space
+    moves = np.diag(_MOVE_TO_BOTH_SIDES * (space.upper - space.lower))
+    positions = np.clip(z + np.vstack([np.zeros(len(z)), moves, -moves]), space.lower, space.upper)
+    residuals = problem.residuals(positions)
+    # A side that lies beyond the edge of the domain stays at the centre.
+    beyond = ~np.isfinite(residuals).all(axis=1)
+    positions[beyond], residuals[beyond] = z, residuals[0]
+    up, down = slice(1, len(z) + 1), slice(len(z) + 1, None)
+    distance = np.diag(positions[up] - positions[down])
+    return residuals[0], _per_step(residuals[up] - residuals[down], distance[:, None])
 
 
 def linearize_by_blocks(problem: Problem, z: Floats, sample: Sample = WHOLE) -> LinearizedByBlocks:

@@ -20,6 +20,9 @@ from granfit.fitting.problem.reported_values import ReportedValues
 from granfit.fitting.problem.residuals import Sample
 from granfit.fitting.uncertainty.methods import Spread, joined
 
+# The share by which a borrowed value is moved where a stiffness may jump. `jacobian.py` says why it is long.
+_MOVE_ACROSS_JUMPS = 2e-3
+
 
 class InheritedSpread(NamedTuple):
     """How the borrowed values move together, in their own units, to make up their 95 % half-widths."""
@@ -70,7 +73,8 @@ def _following(dependent: Optimum, inherited: InheritedSpread, like: Spread) -> 
     relative = np.array(
         [change / (abs(problem.held[name]) + 0.01) for name, change in inherited.changes.items()]
     )
-    shrink = problem.law.derivative_step * 10 / (np.abs(relative).max(axis=0) + 1e-30)
+    move = _MOVE_ACROSS_JUMPS if problem.law.may_jump else problem.law.derivative_step * 10
+    shrink = move / (np.abs(relative).max(axis=0) + 1e-30)
     held = {name: problem.held[name] + change * shrink for name, change in inherited.changes.items()}
     misfit, blocks = dependent.linearized
     moved = problem.residuals(np.tile(z, (len(shrink), 1)), Sample(held=held)) - misfit

@@ -161,6 +161,8 @@ class IncrementalMaterial(Material):
     state: Several[Name] = ()
     update_state: Function | None = None
 
+    may_jump = True
+
     def _complete(self) -> None:
         taken = arguments_of(self.function)
         if len(taken) < 5 or set(taken[:5]) & {*self.terms, *self.state}:
