@@ -50,6 +50,15 @@ def test_one_cell_pressure_holds_m_and_no_oedometer_ties_the_moduli():
     assert "With one cell pressure" in found.notes and "Eoed is taken as E50" in found.notes
 
 
+def test_a_value_that_a_tie_pins_is_no_result_of_the_tests():
+    """K0 is raised until α is 2, and without an oedometer Eoed is E50."""
+    found = granfit.fit("hardening_soil", drained(*map(bilinear, (50, 100, 400))), holdout=False)
+    for name, value in (("alpha", 2), ("Eoed_over_E50", 1)):
+        pinned = found.parameters[name]
+        assert (pinned.value, pinned.doubt, pinned.ci_low) == (pytest.approx(value), "not fitted", None)
+    assert found.parameters["H"].stderr > 0
+
+
 def test_a_tie_follows_a_constraint_of_the_study_and_a_circle_is_refused():
     tests = drained(bilinear(100))
     values = granfit.fit("hardening_soil", tests, constraints={"Eoed": "1.2 * E50"}).values

@@ -16,6 +16,7 @@ from granfit._util.errors import listed
 from granfit.fitting.holdout import LEAST_TESTS, Fold, Holdout, hold_out
 from granfit.fitting.optimize.optimum import Optimum, without_priors
 from granfit.fitting.optimize.staged import has_one_specimen_for_each_part
+from granfit.fitting.problem.reported_values import ReportedValues
 from granfit.fitting.result import LEAST_FROM_TESTS, Estimate
 from granfit.fitting.uncertainty.intervals import BY_SCATTER, Interval, Intervals
 from granfit.fitting.uncertainty.methods import chosen_method
@@ -37,6 +38,8 @@ _MOST_SOLE_SHARE = 0.25
 _WORTH_NAMING = 0.1
 # A fold has found another optimum if a value moves by this many half-widths, and this share of itself.
 _FAR, _LEAST_MOVE = 2.0, 0.05
+# A value is pinned if moves of this share of each parameter's range change it by less than this share.
+_NUDGE, _UNMOVED = 1e-4, 1e-9
 
 
 class Estimator:
@@ -99,7 +102,7 @@ class Estimator:
 
     def _judged(self, bare: Estimate, column: int, log: bool) -> Estimate:
         name, value, doubts = bare.name, bare.value, self.doubts
-        if bare.role == "input" or not self.intervals.quantities.fitted_behind(name):
+        if bare.role == "input" or not self.intervals.quantities.fitted_behind(name) or self._is_pinned(name):
             return replace(bare, doubt="not fitted")
         bare = self._with_share(bare, column, log)
         if self.intervals.is_exact:
@@ -126,6 +129,18 @@ class Estimator:
         return self._with_interval(
             replace(bare, determined=doubt is None, doubt=doubt), interval if doubt else unaided, log
         )
+
+    def _is_pinned(self, name: str) -> bool:
+        """Whether a constraint keeps a derived value the same, whatever the fitted parameters are."""
+        problem, needs = self.problem, self.intervals.quantities.needs(name)
+        if name not in problem.law.derived or problem.constraints.keys().isdisjoint(needs):
+            return False
+        if self.intervals.quantities.is_per_test(name) or problem.space.own or self.optimum.dependencies:
+            return False
+        space, z = problem.space, self.optimum.z
+        moves = np.diag(_NUDGE * (space.upper - space.lower))
+        value, *nudged = ReportedValues(problem, np.vstack([z, z + moves, z - moves])).table(name)[:, 0]
+        return not (np.abs(np.array(nudged) - value) > _UNMOVED * abs(value)).any()
 
     def _of_width(self, name: str, unaided: Interval, log: bool) -> str | None:
         doubt = self.doubts.of_width(name, unaided, self._bounds(name, log))
