@@ -1,16 +1,20 @@
 """The plot command, and the functions that draw on given axes."""
 
+import re
+
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
 import readme_figure
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from reported_workspace import fill
 from support import STRESS, make_dataset, sheng_line, sheng_series
 
 from granfit import GranfitError, fit, plots
-from granfit.report.figures.style import log_axis_with_zero
+from granfit.report.figures.style import log_axis_with_zero, plain_log_labels
 
 
 @pytest.fixture(scope="session")
@@ -92,12 +96,31 @@ def test_the_readme_figure_is_drawn(tmp_path):
         ([10, 800], [10, 100]),
         ([100, 1000], [100, 200, 500, 1000]),
         ([220, 480], [300, 400]),
+        ([110, 190], list(range(110, 200, 10))),
+        ([220, 680], [300, 500, 700]),
+        ([0, 150, 500], [0, 100, 200, 500]),
     ],
 )
 def test_a_logarithmic_axis_has_enough_labels_to_give_its_scale(stresses, expected):
     ax = Figure().subplots()
-    ax.plot(stresses, [0.8, 0.7])
+    ax.plot(stresses, stresses)
     log_axis_with_zero(ax, np.array(stresses))
     low, high = ax.get_xlim()
     in_view = [label for label in ax.get_xticklabels(which="both") if low <= label.get_position()[0] <= high]
     assert sorted(float(label.get_text()) for label in in_view if label.get_text()) == expected
+
+
+@settings(max_examples=25, derandomize=True)
+@given(st.floats(-12, 12), st.floats(-4, 1), st.booleans())
+def test_any_logarithmic_axis_has_two_labels_and_each_says_where_it_stands(start, log_of_decades, reverse):
+    low, high = 10**start, 10 ** (start + 10**log_of_decades)
+    ax = Figure().add_subplot(xscale="log", xlim=(high, low) if reverse else (low, high))
+    plain_log_labels(ax.xaxis)
+    labels = {label.get_position()[0]: label.get_text() for label in ax.get_xticklabels(which="both")}
+    shown = {place: words for place, words in labels.items() if words and low <= place <= high}
+    assert len(shown) > 1
+    for place, words in shown.items():
+        written = re.sub("(^|×)10(?=[⁻⁰¹²³⁴-⁹])", lambda found: "e" if found[1] else "1e", words)
+        assert float(written.translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789"))) == pytest.approx(
+            place, rel=1e-9, abs=0
+        )

@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial, wraps
+from math import ceil, floor, log10
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -39,6 +40,7 @@ _FALLBACK_FONTS = (
 _LEGEND_HANDLE_INCHES, _LEGEND_LETTER_INCHES = 0.5, 0.06
 _ZERO_WIDTH_SPACE = "\u200b"
 _MOST_ZEROS_WRITTEN = 3
+_POWERS_WRITTEN_OUT = range(-4, 6)
 # A logarithmic axis whose ends differ by less than these factors has more labels than its decades.
 _SPAN_FOR_EVERY_TICK, _SPAN_FOR_TWOS_AND_FIVES = 3, 30
 LABELS = {
@@ -135,16 +137,19 @@ def plain_log_labels(*axes: Axis) -> None:
 
 
 def _log_label(value: float, _position: int | None = None) -> str:
-    power = np.log10(value) if value > 0 else 0
-    is_decade = abs(power - round(power)) < 1e-9
-    if is_decade and abs(round(power)) > _MOST_ZEROS_WRITTEN:
-        return "10" + str(round(power)).translate(_RAISED)
-    return f"{value:g}"
+    written, power = f"{value:.9e}".split("e")
+    factor, exponent = float(written), int(power)
+    raised = "10" + str(exponent).translate(_RAISED)
+    if factor == 1 and abs(exponent) > _MOST_ZEROS_WRITTEN:
+        return raised
+    return f"{value:.10g}" if exponent in _POWERS_WRITTEN_OUT else f"{factor:.10g}×{raised}"
 
 
 def _label_between_decades(axis: Axis, value: float, _position: int | None) -> str:
-    first_digit = f"{value:e}"[0]
-    return _log_label(value) if first_digit in _digits_to_label(*axis.get_view_interval()) else ""
+    low, high = sorted(axis.get_view_interval())
+    # An axis with a zero is logarithmic only from its first step.
+    low = max(low, getattr(axis.get_transform(), "linthresh", low))
+    return _log_label(value) if f"{value:e}"[0] in _digits_to_label(low, high) else ""
 
 
 def _digits_to_label(low: float, high: float) -> str:
@@ -152,9 +157,15 @@ def _digits_to_label(low: float, high: float) -> str:
     if low <= 0:
         return ""
     if high < _SPAN_FOR_EVERY_TICK * low:
-        return "23456789"
-    decades_in_view = np.floor(np.log10(high)) - np.ceil(np.log10(low)) + 1
-    return "25" if high < _SPAN_FOR_TWOS_AND_FIVES * low or decades_in_view < 2 else ""
+        return "123456789"
+    if high >= _SPAN_FOR_TWOS_AND_FIVES * low and _count_in_view("1", low, high) > 1:
+        return ""
+    return "25" if _count_in_view("125", low, high) > 1 else "2357"
+
+
+def _count_in_view(digits: str, low: float, high: float) -> int:
+    """Of the values that are one of these digits times a power of ten."""
+    return sum(floor(log10(high / int(digit))) - ceil(log10(low / int(digit))) + 1 for digit in digits)
 
 
 def log_axis_with_zero(ax: Axes, values: Floats) -> None:
