@@ -16,7 +16,7 @@ from support import sheng_series
 from granfit import GranfitError, GranfitWarning, Study, Workspace
 from granfit.fitting.result import FLAGS
 from granfit.report.pages.leads import leads, main_places
-from granfit.report.pages.remarks import cautions_of
+from granfit.report.pages.remarks import cautions_of, said_once
 
 
 @pytest.fixture(scope="session")
@@ -62,7 +62,7 @@ def test_a_soils_page_has_its_calibration_tests_material_and_sources(calibrated)
     text = words(report / "soils" / "sand.html")
     found = calibrated.stored_fit("norsand_power", soil="sand")
     assert f"M {found.parameters['M'].value:.4g}" in text and "χ" in text
-    assert all(f"{n} {kind} test(s)" in text for n, kind in [(5, "triaxial drained"), (2, "oedometer")])
+    assert all(f"{n} {kind} tests, " in text for n, kind in [(5, "triaxial drained"), (2, "oedometer")])
     with pytest.warns(GranfitWarning):
         material = calibrated.material("norsand_power", soil="sand", program="flac3d", study="default")
     assert " ".join(material.split()) in text
@@ -82,6 +82,7 @@ def test_a_soils_page_begins_with_its_answer(calibrated, reported):
     answer = ["Readings, and norsand_power", "Its fitted error is", "The set to use", "Copy for FLAC3D"]
     assert in_order(text, *answer, "† marks", "Design sheet", "Other sources of the same", "Whom to cite")
     assert text.count("† marks") == 1
+    assert "A dashed line" not in text
 
     computed = words(reported.path / "report" / "soils" / "zeng-quiou-sand.html")
     assert in_order(
@@ -135,6 +136,13 @@ def test_an_own_soil_that_states_terms_comes_before_a_fetched_one(workspace):
     assert front.index("Z sand") < front.index("A sand")
 
 
+def test_other_sources_are_those_of_the_same_sand_however_it_is_written(workspace):
+    workspace.add(sheng_series(id="mine", soil={"material": "Hochstetten", "id": "mine"}))
+    front = workspace.report(soils=["mine", "herle-hochstetten-sand"], progress=False)
+    text = words(front.parent / "soils" / "mine.html")
+    assert "Other sources of the same material herle-hochstetten-sand : no tests" in text
+
+
 @pytest.mark.slow
 def test_a_narrow_interval_shows_two_ends_with_the_value_between(workspace):
     workspace.add(sheng_series(id="exact"))
@@ -157,6 +165,13 @@ def test_folds_that_fail_alike_are_said_once():
     notes = f"K0 is assumed. e_c0 is bounded. Without T1, {why} Without T2, {why}"
     said = cautions_of({"flags": "", "notes": notes})
     assert said == ["K0 is assumed.", "e_c0 is bounded.", f"Without T1 or T2, {why}"]
+
+
+def test_a_sentence_that_refers_back_stays_with_its_subject():
+    notes = [f"K0 is assumed. Priors were used. They would be closer with {name}." for name in ("Gs", "D50")]
+    said = said_once(cautions_of({"flags": "", "notes": own}) for own in notes)
+    assert said.common == ["K0 is assumed."]
+    assert said.own[1] == ["Priors were used. They would be closer with D50."]
 
 
 @pytest.mark.parametrize(
@@ -322,6 +337,29 @@ def downloaded(page):
     text = download.value.path().read_text("utf-8")
     assert text.startswith("\ufeff")
     return list(csv.DictReader(text[1:].splitlines()))
+
+
+def test_the_set_to_use_is_downloaded_as_unrounded_numbers_and_printed_whole(calibrated, page):
+    page.goto((calibrated.path / "report" / "soils" / "sand.html").as_uri())
+    rows = {row["Parameter"]: row for row in downloaded(page)}
+    stored = calibrated.stored_fit("norsand_power", soil="sand").parameters.values()
+    for one in (one for one in stored if one.role != "input" and one.test_id is None):
+        row = rows.pop(f"{one.name} ({one.unit})" if one.unit else one.name)
+        assert float(row["Value"]) == one.value and bool(row["Notes"]) != one.determined
+    assert rows == {}
+
+    page.emulate_media(media="print")
+    assert page.locator(".answer table").first.evaluate("one => getComputedStyle(one).breakInside") == "avoid"
+    assert (
+        page.locator(".programs:visible, .contents:visible, details:not([open]).unlisted:visible").count()
+        == 0
+    )
+
+
+def test_sums_are_written_without_the_digits_that_depend_on_their_order(reported):
+    page = (reported.path / "report" / "datasets" / "mine.html").read_text("utf-8")
+    weights = reported.sql("FROM ranking WHERE dataset_id = 'mine' AND akaike_weight < 1")["akaike_weight"]
+    assert len(weights) and all(f'data-value="{float(f"{weight:.8g}")}"' in page for weight in weights)
 
 
 def test_the_report_in_a_browser(reported, page, faults):

@@ -46,7 +46,7 @@ SELECT DISTINCT fit_id, dataset_id, test_id FROM fit_errors
 WHERE study = $study AND scope = 'soil' AND list_contains($soils, soil_id) ORDER BY ALL
 """
 _PUBLISHED = """
-SELECT p.*, material FROM published_parameters p JOIN soils USING (soil_id) ORDER BY ALL
+SELECT p.*, material, sand FROM published_parameters p JOIN soils USING (soil_id) ORDER BY ALL
 """
 _TESTS = """
 SELECT t.* REPLACE (coalesce(t.relative_density, m.relative_density) AS relative_density),
@@ -109,8 +109,8 @@ class Contents:
             published = [row for row in published if not row["bundled"]]
         self.published = [row for row in published if row["soil_id"] in self.soils]
         self.published_for_soil = grouped(self.published, "soil_id")
-        self.soils_of_material = grouped(self.soils.values(), "material")
-        self.published_for_material = grouped(published, "material")
+        self.soils_of_sand = grouped(self.soils.values(), "sand")
+        self.published_for_sand = grouped(published, "sand")
         self.fits_of_soil = grouped(self.fits, "soil_id")
         self.fits_of_dataset = grouped(self.fits, "dataset_id")
         self.parameters_of_soil = grouped(self.parameters, "soil_id")

@@ -11,7 +11,8 @@ from granfit.fitting.result import FLAGS
 from granfit.report.pages.contents import Row
 
 # A sentence may begin with a parameter's name, such as e_c0. An author's initial ends none.
-_SENTENCE_END = re.compile(r"(?<=\.)(?<!\b[A-Z]\.)\s+(?=[A-Z]|[a-z]+_)")
+# One that refers back, as "They would be closer" does, stays with the sentence that it speaks of.
+_SENTENCE_END = re.compile(r"(?<=\.)(?<!\b[A-Z]\.)\s+(?=[A-Z]|[a-z]+_)(?!(?:They|It|Its|That|So) )")
 # A fit's notes end with one such passage for each fold of the hold-out that failed.
 _FAILED_FOLD = re.compile(r"Without (?P<tests>.+?), (?P<why>the .+?)(?= Without |$)")
 

@@ -87,7 +87,7 @@ def write_soil_page(writer: Writer, soil: Row) -> None:
         "soil.html",
         soil=soil,
         properties={key: about.label for key, about in PROPERTIES.items() if soil[key] is not None},
-        namesakes=[row for row in contents.soils_of_material[soil["material"]] if row is not soil],
+        namesakes=[row for row in contents.soils_of_sand[soil["sand"]] if row is not soil],
         datasets=datasets,
         test_columns={dataset: _filled_columns(rows) for dataset, rows in tests.items()},
         test_notes={
@@ -130,10 +130,9 @@ def _calibration(writer: Writer, fit: Row) -> ShownCalibration:
     path = writer.figure_of_fits(
         f"soil.{soil}.{fit['fit_id']}", _datasets_of(contents, fit), [fit["fit_id"]], soil_figure
     )
-    caption = (
-        f"Readings, and {fit['model']} in solid lines. "
-        "A dashed line is a test as predicted by a fit that never saw it."
-    )
+    caption = f"Readings, and {fit['model']} in solid lines."
+    if fit["holdout_rmse"] is not None or "holdout_failed" in fit["flags"]:
+        caption += " A dashed line is a test as predicted by a fit that never saw it."
     n_tests = len(contents.calibrated_tests[fit["fit_id"]])
     return ShownCalibration(
         fit, n_tests, _shared_parameters(contents, fit), Picture(path, caption), commands_for(contents, fit)
@@ -223,9 +222,7 @@ def _comparisons(contents: Contents, soil: Row) -> dict[tuple[str, str], list[Co
     parameters = contents.parameters_of_soil[name]
     real = [row for row in parameters if row["provenance"] != "reconstructed"]
     found: dict[tuple[str, str], list[Comparison]] = {}
-    for row in sorted(
-        contents.published_for_material[soil["material"]], key=lambda row: row["soil_id"] != name
-    ):
+    for row in sorted(contents.published_for_sand[soil["sand"]], key=lambda row: row["soil_id"] != name):
         if row["soil_id"] == name:
             fitted = _counterparts(row, parameters)
         elif row["test_id"] is not None or not (fitted := _counterparts(row, real)):

@@ -20,11 +20,13 @@ from granfit.modeling.discovery import load
 from granfit.modeling.law import ModelFile
 from granfit.report.folder import ReportFolder
 from granfit.report.pages.contents import Contents, Row
+from granfit.report.pages.leads import counted
 from granfit.report.pages.remarks import cautions_of, doubts_of, refusals, said_once
 from granfit.report.symbols import symbol
 
 _TEMPLATES = Path(__file__).parent.parent / "templates"
 _STATIC = ("style.css", "tables.js", "chart.css", "chart.js", "soil.css", "soil.js")
+_DIGITS_OF_A_SUM = 8
 
 
 class Picture(NamedTuple):
@@ -77,6 +79,11 @@ def _number_cell(value: Any, digits: int = 3, decimals: int | None = None) -> Ma
     return Markup(f'<td class="number" data-value="{value}">{shown}</td>')
 
 
+def _summed(value: float | None) -> float | None:
+    """The database adds in no fixed order, so the last digits of a sum differ from one report to the next."""
+    return None if value is None else float(f"{value:.{_DIGITS_OF_A_SUM}g}")
+
+
 @lru_cache(maxsize=64)
 def _digits_apart(low: float | None, high: float | None) -> int:
     """As many digits as tell the two ends of an interval apart."""
@@ -111,7 +118,9 @@ class Writer:
             lstrip_blocks=True,
         )
         bases = {fit["model"]: fit["base_model"] for fit in contents.fits}
-        self._environment.filters.update(number=_number, cautions=cautions_of, doubts=doubts_of)
+        self._environment.filters.update(
+            number=_number, summed=_summed, counted=counted, cautions=cautions_of, doubts=doubts_of
+        )
         self._environment.globals.update(
             report=contents,
             page_of=cache(self.page_of),

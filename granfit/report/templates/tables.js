@@ -92,6 +92,8 @@
     if (table.tHead) allowSorting(table);
     if (table.rows.length > 7 && !table.matches(".plain, .design-sheet *")) tools.append(filterOf(table));
     tools.append(downloadOf(table, index + 1));
+    // A longer one would leave too much of a page empty.
+    if (table.rows.length <= 20) table.classList.add("unbroken");
     (table.closest(".table") ?? table).before(tools);
     widths.observe(table);
   });
