@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -21,6 +22,15 @@ def call(*command: object, folder: Path = ROOT) -> None:
         sys.exit(status)
 
 
+def install(python: Path, *wanted: str, folder: Path = ROOT) -> None:
+    """Install with pip. If GRANFIT_UV names the program uv, that goes first and leaves pip little to do."""
+    if uv := shutil.which(os.environ.get("GRANFIT_UV", "")):
+        subprocess.run(
+            [uv, "pip", "install", "--quiet", "--python", python, *wanted], cwd=folder, check=False
+        )
+    call(python, *PIP_INSTALL, *wanted, folder=folder)
+
+
 def prepare(extras: str = "", name: str = ".venv", pins: Sequence[str] = ()) -> Path:
     """Install granfit into an environment unless it is up to date. Returns the folder of its programs."""
     if sys.version_info < (3, 11):  # noqa: UP036
@@ -33,6 +43,6 @@ def prepare(extras: str = "", name: str = ".venv", pins: Sequence[str] = ()) -> 
         if not list((folder / PROGRAMS).glob("pip*")):
             venv.create(folder, with_pip=True)
         target = f".[{extras}]" if extras else "."
-        call(folder / PROGRAMS / "python", *PIP_INSTALL, "--editable", target, *pins)
+        install(folder / PROGRAMS / "python", "--editable", target, *pins)
         stamp.write_text(wanted, encoding="utf-8")
     return folder / PROGRAMS

@@ -1,6 +1,6 @@
 """Install granfit into .venv; lint, type-check and test it; and check its wheel.
 
-    python scripts/run_tests.py [--quick] [ARGUMENTS OF PYTEST]
+    python scripts/run_tests.py [--quick | --install-only] [ARGUMENTS OF PYTEST]
 
 --quick leaves out the tests marked `slow`. Any argument leaves out the wheel.
 """
@@ -37,6 +37,8 @@ def run_pytest(programs: Path, arguments: Sequence[str]) -> None:
     others = [argument for argument in arguments if argument != "--quick"]
     # One process more than there are cores, since tests also wait for browsers, locks and the disk.
     on_every_core = ["--numprocesses", str((os.cpu_count() or 1) + 1), "--dist", "loadfile"]
+    # tests/conftest.py puts the longest files first.
+    on_every_core.append("--no-loadscope-reorder")
     os.environ.update(FOR_SPEED)
     call(programs / "python", "-m", "pytest", *on_every_core, *selection, *others)
 
@@ -45,6 +47,8 @@ if __name__ == "__main__":
     programs, arguments = prepare(EXTRAS), sys.argv[1:]
     if "--quick" not in arguments:
         try_to_install_opensees(programs)
+    if "--install-only" in arguments:
+        sys.exit()
     call(programs / "ruff", "check", ".")
     call(programs / "ruff", "format", "--check", ".")
     # The wheel's check mostly uses one core, so it runs beside the others.

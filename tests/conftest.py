@@ -14,6 +14,15 @@ from granfit.cli import main
 from granfit.engine import run as runner
 
 MIRROR_ADVICE = "scripts/mirror_lab_files.py downloads them."
+# The first is Chromium without its windows and menus, which starts much sooner.
+BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+# These files run first, so that no core is left with a long one at the end. The first two fill the largest
+# shared workspaces, which are then ready for the files that only read them.
+LONGEST_FILES = (
+    "test_corpus", "test_measured", "test_collection_pages", "test_pages", "test_drawing", "test_kept_fits",
+    "test_packs", "test_design", "test_report", "test_manual", "test_engine", "test_database",
+    "test_soil_runs", "test_lmfit_promise", "test_releases", "test_main_job",
+)  # fmt: skip
 
 settings.register_profile(
     "seeded",
@@ -32,6 +41,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"built_once", "lab_files", "browser"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+    places = {name: place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 def pytest_collection_finish():
@@ -77,7 +88,7 @@ def folder(tmp_path, monkeypatch):
 def browser():
     """Chromium, which can reach no address but this computer's."""
     api = pytest.importorskip("playwright.sync_api")
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    program = next(filter(None, map(shutil.which, BROWSERS)), None)
     if program is None:
         give_up = pytest.fail if os.environ.get("GRANFIT_REQUIRE_BROWSER") else pytest.skip
         give_up("needs Chromium on the PATH")

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from _environment import PIP_INSTALL, PROGRAMS, ROOT, call
+from _environment import PIP_INSTALL, PROGRAMS, ROOT, call, install
 from quickstart import HEADLINE
 
 # The oldest DuckDB that has a wheel for this Python.
@@ -119,19 +119,14 @@ def check(kind: str, scratch: Path) -> None:
     venv.create(scratch / "venv", with_pip=True)
     programs, work = scratch / "venv" / PROGRAMS, scratch / "work"
     work.mkdir()
-    install = (programs / "python", *PIP_INSTALL)
-    call(*install, address := package(kind, scratch / "dist"), folder=work)
+    python = programs / "python"
+    install(python, address := package(kind, scratch / "dist"), folder=work)
     main_job(programs / "granfit", work)
-    call(*install, f"granfit[app] @ {address}", folder=work)
+    install(python, f"granfit[app] @ {address}", folder=work)
     open_the_app(programs / "granfit", work)
-    call(
-        programs / "python",
-        "-c",
-        "import pandas; print('It works, with pandas', pandas.__version__)",
-        folder=work,
-    )
-    call(*install, "--no-warn-conflicts", "--target", scratch / "old", OLD_CLIENT, folder=work)
-    call(programs / "python", "-c", READ_EVERY_VIEW, scratch / "old", folder=work)
+    call(python, "-c", "import pandas; print('It works, with pandas', pandas.__version__)", folder=work)
+    call(python, *PIP_INSTALL, "--no-warn-conflicts", "--target", scratch / "old", OLD_CLIENT, folder=work)
+    call(python, "-c", READ_EVERY_VIEW, scratch / "old", folder=work)
 
 
 if __name__ == "__main__":
