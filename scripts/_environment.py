@@ -23,11 +23,11 @@ def call(*command: object, folder: Path = ROOT) -> None:
 
 
 def install(python: Path, *wanted: str, folder: Path = ROOT) -> None:
-    """Install with pip. If GRANFIT_UV names the program uv, that goes first and leaves pip little to do."""
+    """Install with pip. If GRANFIT_UV names the program uv, which is much quicker, that is tried first."""
     if uv := shutil.which(os.environ.get("GRANFIT_UV", "")):
-        subprocess.run(
-            [uv, "pip", "install", "--quiet", "--python", python, *wanted], cwd=folder, check=False
-        )
+        command = [uv, "pip", "install", "--quiet", "--python", str(python), *wanted]
+        if not subprocess.run(command, cwd=folder, check=False).returncode:
+            return
     call(python, *PIP_INSTALL, *wanted, folder=folder)
 
 

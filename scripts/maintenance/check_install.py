@@ -121,6 +121,8 @@ def check(kind: str, scratch: Path) -> None:
     work.mkdir()
     python = programs / "python"
     install(python, address := package(kind, scratch / "dist"), folder=work)
+    # Whichever program brought the libraries, granfit itself is installed as users do it.
+    call(python, *PIP_INSTALL, "--force-reinstall", "--no-deps", address, folder=work)
     main_job(programs / "granfit", work)
     install(python, f"granfit[app] @ {address}", folder=work)
     open_the_app(programs / "granfit", work)
