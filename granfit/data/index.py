@@ -21,6 +21,8 @@ from granfit.data.sieved_after import Sources, follow_tests
 from granfit.data.soil_names import SoilNames, is_a_soil
 
 _MOST_DIFFERENCES = 6
+# A command scans the datasets several times, and most of them are the bundled ones.
+_bundled_metadata = cache(parquet.decode_metadata)
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,8 @@ def scan_datasets(workspace: Path) -> DatasetIndex:
     for path in dataset_files(workspace):
         try:
             content = parquet.read_bytes(path)
-            found = DatasetFile(path, parquet.decode_metadata(content, str(path)), digest(content))
+            decode = _bundled_metadata if path.is_relative_to(RECONSTRUCTED) else parquet.decode_metadata
+            found = DatasetFile(path, decode(content, str(path)), digest(content))
             if found.fingerprint in seen:
                 continue
             seen.add(found.fingerprint)
