@@ -7,9 +7,11 @@ from typing import Any
 
 from granfit._util.files import digest
 from granfit.data.metadata import Metadata
+from granfit.data.soils import completed
 
 # By name, such as "soil.e_min", "tests.fines_content" or "dataset.k0". One that is not stated is left out.
 Facts = dict[str, Any]
+OF_SOIL = "soil."
 # Starts the names of what all the workspace together says of a soil, which is what priors take.
 OF_WORKSPACE = "workspace."
 N_CALIBRATING = f"{OF_WORKSPACE}n_calibrating"
@@ -28,7 +30,6 @@ def facts_of_dataset(about: Metadata, readings: Mapping[str, str]) -> Facts:
     facts: Facts = {readings_of(test_id): fingerprint for test_id, fingerprint in readings.items()}
     facts[readings_of(None)] = digest(*(part for test in readings.items() for part in test))
     facts |= {f"dataset.{name}": getattr(about, name) for name in _OF_DATASET}
-    facts |= {f"soil.{name}": value for name, value in about.soil.model_dump(mode="json").items()}
     of_tests: dict[str, list[str]] = {}
     for test_id, specimen in sorted(about.tests.items()):
         for name, value in specimen.model_dump(mode="json", exclude_none=True).items():
@@ -37,6 +38,12 @@ def facts_of_dataset(about: Metadata, readings: Mapping[str, str]) -> Facts:
             of_tests.setdefault(name, []).extend([test_id, "found" if is_found else repr(value)])
     facts |= {f"tests.{name}": digest(*values) for name, values in of_tests.items()}
     return {name: value for name, value in facts.items() if value is not None}
+
+
+def facts_of_soil(about: Metadata, stated: Mapping[str, Any]) -> Facts:
+    """As the dataset's fits see them. `stated` is all that the workspace says of its soil."""
+    properties = completed(about, stated).soil.model_dump(mode="json", exclude_none=True)
+    return {f"{OF_SOIL}{name}": value for name, value in properties.items()}
 
 
 def comparison_of_datasets(comparison: str, dataset_ids: Iterable[str]) -> str:

@@ -11,6 +11,8 @@ from granfit.data.columns import COMPRESSION, TRIAXIAL
 from granfit.data.metadata import Metadata, Soil
 
 _REMARKS = ("material", "reference", "note", "aliases")
+# The largest size closes a dataset's own grading curves, and its measures are taken from that file alone.
+_NOT_PASSED_ON = (*_REMARKS, "d_max_mm")
 _FROM_GRADING = ("d50_mm", "cu", "fines_content")
 _SIGNS_OF_BREAKAGE = ("sieved_after_kpa", "sieved_after_test", "work_kpa")
 # Repeated sievings of one soil agree within this factor on D50 and Cu, and this share on the fines.
@@ -44,6 +46,15 @@ def merge_soils(descriptions: Iterable[Soil]) -> tuple[list[dict[str, Any]], lis
         merged.append(row)
     _spell_alike(merged)
     return merged, conflicts
+
+
+def completed(about: Metadata, stated: Mapping[str, Any] | None) -> Metadata:
+    """The description, with each property that it leaves open taken from all that is `stated` of its soil."""
+    shared = (name for name in Soil.model_fields if name not in _NOT_PASSED_ON)
+    gained = {name: stated.get(name) for name in shared if stated and getattr(about.soil, name) is None}
+    if all(value is None for value in gained.values()):
+        return about
+    return about.model_copy(update={"soil": about.soil.model_copy(update=gained)})
 
 
 def _stated(versions: Sequence[Soil], name: str) -> list[Any]:

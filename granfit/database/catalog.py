@@ -11,7 +11,7 @@ from granfit.data.citation_text import source_to_show
 from granfit.data.corrections import Corrections
 from granfit.data.dataset import Dataset, columns_of, positions_in_tests
 from granfit.data.exclusions import whole
-from granfit.data.facts import OF_WORKSPACE, Facts, facts_of_dataset
+from granfit.data.facts import OF_SOIL, OF_WORKSPACE, Facts, facts_of_dataset, facts_of_soil
 from granfit.data.index import DatasetIndex, fingerprints_of_tests, is_public, scan_datasets
 from granfit.data.metadata import Metadata, Soil
 from granfit.data.published import Paper, own_papers, read_papers
@@ -134,8 +134,9 @@ def _keep_fits(
 ) -> None:
     """Note the facts as they now are, and let the views show the fits that still agree with them."""
     before = catalogued_datasets(connection)
+    beyond_the_file = (OF_SOIL, OF_WORKSPACE)
     own = added | {
-        name: {fact: value for fact, value in before[name].facts.items() if not fact.startswith(OF_WORKSPACE)}
+        name: {fact: was for fact, was in before[name].facts.items() if not fact.startswith(beyond_the_file)}
         for name in unchanged
     }
     of_soils: dict[str, list[Metadata]] = {}
@@ -145,7 +146,7 @@ def _keep_fits(
     for soil in (soil for soil in soils if soil["id"] in of_soils):
         shared = facts_of_workspace(soil, of_soils[soil["id"]], laws)
         for about in of_soils[soil["id"]]:
-            facts = own[about.id] | shared
+            facts = own[about.id] | facts_of_soil(about, soil) | shared
             now[about.id] = Catalogued(index[about.id].fingerprint, soil["id"], about.provenance, facts)
     rows = [one._asdict() | {"dataset_id": name, "facts": json.dumps(one.facts)} for name, one in now.items()]
     _replace(connection, "dataset_facts", rows)

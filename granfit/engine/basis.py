@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from granfit.data.facts import DATASET_ID, OF_WORKSPACE, Facts, facts_of_dataset
+from granfit.data.facts import DATASET_ID, OF_WORKSPACE, Facts, facts_of_dataset, facts_of_soil
 from granfit.data.index import DatasetFile
 from granfit.data.metadata import Soil
 from granfit.data.soils import merge_soils
@@ -80,7 +80,8 @@ class WorkspaceFacts:
         about, soil_id = file.metadata, file.metadata.soil.id
         if not name.startswith(OF_WORKSPACE):
             if about.id not in self._of_datasets:
-                self._of_datasets[about.id] = facts_of_dataset(about, file.readings)
+                of_soil = facts_of_soil(about, self.stated[soil_id])
+                self._of_datasets[about.id] = facts_of_dataset(about, file.readings) | of_soil
             return self._of_datasets[about.id].get(name)
         if soil_id not in self._of_soils:
             datasets, laws = [one.metadata for one in self._by_soil[soil_id]], self._registry.laws.values()

@@ -197,8 +197,7 @@ class _Planner:
         lenders = [source for source in sources.values() if isinstance(source, Task)]
         own = self._facts.basis(entry, subject.files, subject.scope, subject.test_id, lends=bool(via))
         basis = self._facts.joined([own, *(lender.basis for lender in lenders)])
-        asks_of_soil = entry.law.priors or entry.law.properties_checked
-        soil = self._facts.stated[subject.soil_id] if asks_of_soil else None
+        soil = self._facts.stated[subject.soil_id]
         return Task(entry, subject, self._setup(entry, subject, lenders), basis, sources, skip, soil)
 
     def _setup(self, entry: Entry, subject: Subject, lenders: Sequence[Task]) -> str:

@@ -63,7 +63,7 @@ class Task:
     # For each parameter held at another fit's value: that fit, or why there is none.
     sources: dict[str, Task | str] = field(default_factory=dict)
     skip: str | None = None
-    # All that the workspace states of the soil, where the law asks for it.
+    # All that the workspace states of the soil.
     soil: Mapping[str, Any] | None = None
     # The label of each model of this run that it may only repeat, by the model's name.
     also_fitted: dict[str, str] | None = None

@@ -8,7 +8,7 @@ from typing import Any
 
 from granfit._util.typing import Floats
 from granfit.data.dataset import Dataset, tests_of
-from granfit.data.soils import merge_soils
+from granfit.data.soils import completed, merge_soils
 from granfit.fitting.points.base import Points, Skip
 from granfit.fitting.points.compression import to_mean_stress
 from granfit.fitting.points.density_groups import DensityGroup
@@ -38,7 +38,7 @@ class Request:
     unseen: frozenset[str] = frozenset()
     # Convert an oedometer's stress although the law does not ask for it, for a fit that borrows from it.
     in_mean_stress: bool = False
-    # All that the workspace states of the soil. Without it, the priors take what these datasets state.
+    # All that the workspace states of the soil. Without it, only what these datasets state counts.
     soil: Mapping[str, Any] | None = None
     # For a model of one density: which of the soil's tests it takes.
     group: DensityGroup | None = None
@@ -61,7 +61,7 @@ class Request:
             assert isinstance(self.law, Material)
             group = self.group
             in_group = group.tests if group else None
-            of_soil = soil_points(self.datasets, self.unseen, self.law, self.settings, in_group)
+            of_soil = soil_points(self.datasets, self.unseen, self.law, self.settings, in_group, self.soil)
             of_soil.notes += [group.note] if group and group.note else []
             return of_soil
         (dataset,) = self.datasets
@@ -72,7 +72,8 @@ class Request:
             raise Skip(
                 "No test is left to fit." if names else "The study's exclude_tests leaves nothing to fit."
             )
-        points = FAMILIES[self.law.family].points(dataset.metadata, tests, self.law, self.settings)
+        about = completed(dataset.metadata, self.soil)
+        points = FAMILIES[self.law.family].points(about, tests, self.law, self.settings)
         if self.in_mean_stress:
             to_mean_stress(points)
         return points

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from granfit._util.errors import listed
 from granfit._util.typing import Column
 from granfit.data.dataset import Dataset, tests_of
 from granfit.data.metadata import Metadata, Soil
-from granfit.data.soils import merge_soils
+from granfit.data.soils import completed, merge_soils
 from granfit.fitting.points.base import Skip
 from granfit.fitting.points.compression import earth_pressure_ratio, is_mixture
 from granfit.fitting.points.element_tests import Experiment
@@ -39,9 +40,10 @@ def soil_points(
     law: Material,
     settings: Settings,
     at_one_density: Collection[str] | None = None,
+    stated: Mapping[str, Any] | None = None,
 ) -> SoilPoints:
     _refuse_a_common_start(settings)
-    metadata = _joint_metadata(datasets)
+    metadata = completed(_joint_metadata(datasets), stated)
     # A model of small strain takes a laboratory's strains as they are.
     laboratory_strains = not law.small_strain and _in_laboratory_strains(datasets)
     left_out: dict[str, list[str]] = {}
