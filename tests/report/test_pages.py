@@ -488,3 +488,9 @@ def test_the_chart_shows_the_points_that_correlate_uses(reported, page, faults):
             counts.append(len(shown))
         assert any(counts), (y, x)
     assert faults == []
+
+
+def test_an_assumed_k0_is_said_once_and_one_from_jaky_is_kept():
+    note = "Started from K0 = {}, as none is stated: sand-oedometer."
+    assert len(cautions_of({"flags": "k0_assumed", "notes": note.format("0.50")})) == 1
+    assert cautions_of({"flags": "", "notes": note.format("0.46")}) == [note.format("0.46")]

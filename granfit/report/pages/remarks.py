@@ -53,12 +53,15 @@ def sentences(text: str | None) -> list[str]:
 def cautions_of(fit: Row) -> list[str]:
     """A fit's flags in words, and the sentences of its notes. Folds that failed alike share one."""
     notes = fit["notes"] or ""
+    flags, said = flags_of(fit), sentences(_FAILED_FOLD.sub("", notes).strip())
+    if "k0_assumed" in flags:
+        said = [text for text in said if not text.startswith("Started from K0 = 0.50,")]
     folds: dict[str, list[str]] = defaultdict(list)
     for fold in _FAILED_FOLD.finditer(notes):
         folds[fold["why"]].append(fold["tests"])
     return [
-        *(FLAGS.get(flag, flag) for flag in flags_of(fit)),
-        *sentences(_FAILED_FOLD.sub("", notes).strip()),
+        *(FLAGS.get(flag, flag) for flag in flags),
+        *said,
         *(f"Without {' or '.join(tests)}, {why}" for why, tests in folds.items()),
     ]
 

@@ -255,14 +255,17 @@
     byId("property").append(...properties.map(({ key, label }) => new Option(label, key)));
   }
 
-  // The pair that was chosen before a soil was visited; or a headline that has marks; or the pair that has the most.
+  // The pair that was chosen before a soil was visited; or a headline that can show a trend; or the pair that has the most.
   function openingPair({ quantities, properties, soils, headlines }, shown, last) {
     const named = ([y, x]) => [quantities.find(({ key }) => key === y), properties.find(({ key }) => key === x)];
-    const marks = (pair) => (pair.every(Boolean) ? select(...pair, soils, shown).points.length : 0);
+    const points = (pair) => (pair.every(Boolean) ? select(...pair, soils, shown).points : []);
+    // Marks that stand above each other count as one.
+    const marks = (pair) => new Set(points(pair).map((point) => soils[point.soil_id][pair[1].key])).size;
     if (last && named(last.pair).every(Boolean)) return named(last.pair);
-    const headline = headlines.map(named).find(marks);
+    const headline = headlines.map(named).find((pair) => marks(pair) > 1);
     if (headline) return headline;
-    const pairs = quantities.flatMap((quantity) => properties.map((property) => [quantity, property]));
+    const others = quantities.flatMap((quantity) => properties.map((property) => [quantity, property]));
+    const pairs = [...headlines.map(named).filter(marks), ...others];
     const counts = pairs.map((pair) => (pair[1].scale === "category" ? 0 : marks(pair)));
     return pairs[counts.indexOf(Math.max(...counts))];
   }
