@@ -26,8 +26,11 @@ def kinked(p, q, e, d_volume, d_shear, q_yield, rate):
     return 1e5 * d_volume, stiffness * d_shear
 
 
-@pytest.mark.parametrize("q_yield", [100, 222, 345, 500])
-def test_a_later_yield_raises_all_of_the_curve_after_it(q_yield):
+@pytest.mark.parametrize(
+    ("q_yield", "bounds"),
+    [*((q, (50, 500)) for q in (100, 222, 345, 500)), (222, (221, 223)), (345, (344, 346)), (222, (50, 1e7))],
+)
+def test_a_later_yield_raises_all_of_the_curve_after_it(q_yield, bounds):
     """Undrained, q = q_yield + LEFT (STIFFNESS ε − q_yield) after yield, so its derivative is 1 − LEFT."""
     test = {
         "axial_strain": STRAINS,
@@ -36,7 +39,8 @@ def test_a_later_yield_raises_all_of_the_curve_after_it(q_yield):
         "void_ratio": np.full(21, 0.7),
         "volumetric_strain": np.zeros(21),
     }
-    request = Request(kinked, "soil", [make_dataset({"T": test}, test_type="triaxial_undrained")], Settings())
+    dataset = make_dataset({"T": test}, test_type="triaxial_undrained")
+    request = Request(kinked, "soil", [dataset], Settings(bounds={"q_yield": bounds}))
     problem = Problem(kinked, request.points(), request.settings)
     z = problem.space.position(np.array([[float(q_yield)]]))
     late = (problem.points.quantity == "q_kpa") & (problem.points.x > 0.02)

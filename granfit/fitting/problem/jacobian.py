@@ -21,6 +21,8 @@ _LEAST_SIZE = 0.1
 # step of the integration. So such a law's moves are long, as shares of each parameter's range. A move to one
 # side is biased by its length, and the balance with the noise lies at the root of that.
 _MOVE_PER_ROOT_OF_NOISE, _MOVE_TO_BOTH_SIDES = 0.09, 4e-4
+# Bounds may be set very close or very far, so a range counts as between these multiples of the value.
+_NARROWEST_RANGE, _WIDEST_RANGE = 0.5, 100.0
 # With fewer tests, the whole matrix is quicker than its blocks.
 _LONG_SERIES = 12
 
@@ -49,10 +51,18 @@ def step_sizes(problem: Problem, z: Floats, enlarged: float = 1) -> Floats:
     """Upwards, unless that would cross a bound."""
     if problem.law.may_jump:
         share = _MOVE_PER_ROOT_OF_NOISE * np.sqrt(problem.points.noise)
-        step = np.full(z.shape, share * (problem.space.upper - problem.space.lower))
+        step = share * _usual_ranges(problem, z)
     else:
         step = enlarged * problem.law.derivative_step * (np.abs(z) + _LEAST_SIZE)
     return np.negative(step, out=step, where=z + step > problem.space.upper)
+
+
+def _usual_ranges(problem: Problem, z: Floats) -> Floats:
+    space = problem.space
+    # A logarithm's moves are relative already, and a value that may be zero is no measure of its own scale.
+    size = np.where(space.log, 1, np.abs(z))
+    widest = np.where(~space.log & (space.lower > 0), _WIDEST_RANGE * size, np.inf)
+    return np.clip(space.upper - space.lower, _NARROWEST_RANGE * size, widest)
 
 
 def linearize(problem: Problem, z: Floats, sample: Sample = WHOLE) -> Linearized:
@@ -76,7 +86,7 @@ def linearize(problem: Problem, z: Floats, sample: Sample = WHOLE) -> Linearized
 def derivatives_to_both_sides(problem: Problem, z: Floats) -> tuple[Floats, Floats]:
     """The residuals at one position, and their derivatives. Long moves to one side would bias those."""
     space = problem.space
-    moves = np.diag(_MOVE_TO_BOTH_SIDES * (space.upper - space.lower))
+    moves = np.diag(_MOVE_TO_BOTH_SIDES * _usual_ranges(problem, z))
     positions = np.clip(z + np.vstack([np.zeros(len(z)), moves, -moves]), space.lower, space.upper)
     residuals = problem.residuals(positions)
     # A side that lies beyond the edge of the domain stays at the centre.
