@@ -12,7 +12,7 @@ from granfit.data.citation import Citation
 from granfit.data.columns import COMPRESSION
 from granfit.data.corrections import CorrectedDataset, CorrectedTest, Values, set_and_unset, with_values
 from granfit.data.metadata import Description, Soil, Specimen
-from granfit.data.soils import merge_soils
+from granfit.data.soils import join_descriptions, merge_soils
 from granfit.data.vocabulary import angularity_of
 from granfit.importers.cards import Facts
 
@@ -120,7 +120,7 @@ def checked_soil_values(descriptions: Sequence[Soil], values: Values) -> dict[st
     """The values as a soil holds them, with the angularity that goes with a new shape."""
     for key in values:
         choose("key", key, SOIL_KEYS)
-    (merged,), _ = merge_soils(descriptions)
+    merged, _ = join_descriptions(descriptions)
     values = dict(values)
     if "shape" in values and "angularity" not in values:
         own = [soil.angularity for soil in descriptions if states_angularity(soil)]

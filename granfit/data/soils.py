@@ -13,6 +13,7 @@ from granfit.data.metadata import Metadata, Soil
 _REMARKS = ("material", "reference", "note", "aliases")
 # The largest size closes a dataset's own grading curves, and its measures are taken from that file alone.
 _NOT_PASSED_ON = (*_REMARKS, "d_max_mm")
+_SMALLER_AND_LARGER = (("e_min", "e_max"), ("d_fine_mm", "d_coarse_mm"))
 _FROM_GRADING = ("d50_mm", "cu", "fines_content")
 _SIGNS_OF_BREAKAGE = ("sieved_after_kpa", "sieved_after_test", "work_kpa")
 # Repeated sievings of one soil agree within this factor on D50 and Cu, and this share on the fines.
@@ -30,22 +31,43 @@ def merge_soils(descriptions: Iterable[Soil]) -> tuple[list[dict[str, Any]], lis
         by_id.setdefault(soil.id, []).append(soil)
     merged, conflicts = [], []
     for soil_id, versions in by_id.items():
-        row = {}
-        for name in Soil.model_fields:
-            values = _stated(versions, name)
-            disputed = len(values) > 1 and name not in _REMARKS
-            row[name] = values[0] if values and not disputed else None
-            if disputed:
-                conflicts.append(
-                    f"The datasets of the soil {soil_id} disagree on {name} ({listed(values)}), "
-                    "so it is NULL. "
-                    f"Choose with `granfit edit --soil {soil_id} --set {name}=VALUE`, or give a dataset "
-                    "its own soil id if it is another soil."
+        row, disputes = join_descriptions(versions)
+        for smaller, larger in _SMALLER_AND_LARGER:
+            lows, highs = _stated(versions, smaller), _stated(versions, larger)
+            if lows and highs and max(lows) >= min(highs):
+                row[smaller] = row[larger] = None
+                disputes.append(
+                    f"The datasets of the soil {soil_id} disagree: {smaller} ({max(lows):g}) is not below "
+                    f"{larger} ({min(highs):g}), so both are NULL. {_how_to_choose(soil_id, smaller, larger)}"
                 )
-        row["aliases"] = _other_names(versions) or None
         merged.append(row)
+        conflicts += disputes
     _spell_alike(merged)
     return merged, conflicts
+
+
+def join_descriptions(versions: Sequence[Soil]) -> tuple[dict[str, Any], list[str]]:
+    """Of one soil, and each property by itself, so that e_min may come out above e_max."""
+    soil_id, row, conflicts = versions[0].id, {}, []
+    for name in Soil.model_fields:
+        values = _stated(versions, name)
+        disputed = len(values) > 1 and name not in _REMARKS
+        row[name] = values[0] if values and not disputed else None
+        if disputed:
+            conflicts.append(
+                f"The datasets of the soil {soil_id} disagree on {name} ({listed(values)}), so it is NULL. "
+                f"{_how_to_choose(soil_id, name)}"
+            )
+    row["aliases"] = _other_names(versions) or None
+    return row, conflicts
+
+
+def _how_to_choose(soil_id: str, *names: str) -> str:
+    options = " ".join(f"--set {name}=VALUE" for name in names)
+    return (
+        f"Choose with `granfit edit --soil {soil_id} {options}`, or give a dataset its own soil id if it is "
+        "another soil."
+    )
 
 
 def completed(about: Metadata, stated: Mapping[str, Any] | None) -> Metadata:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import make_dataset, value
 
+from granfit import GranfitError
+
 STRESS, H_S = np.geomspace(20, 5000, 12), 2e6
 HARDNESS = "SELECT value FROM parameters WHERE model = 'bauer' AND scope = 'series' AND name = 'h_s'"
 
@@ -30,3 +32,18 @@ def test_k0_and_e_min_follow_from_another_dataset_for_as_long_as_it_is_there(wor
 
     workspace.remove("sieves")
     assert value(workspace, HARDNESS) == pytest.approx(H_S, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::granfit.GranfitWarning")
+def test_an_e_min_above_the_e_max_of_another_dataset_is_a_disagreement(workspace):
+    """Together they would make a denser sand the looser one."""
+    soil, limits = {"id": "mine", "material": "Mine"}, "SELECT e_min, e_max FROM soils WHERE soil_id = 'mine'"
+    for name, stated in {"a": {"e_max": 0.85}, "b": {"e_min": 0.9}}.items():
+        workspace.add(make_dataset({"T": (STRESS, 0.8 - STRESS / 1e5)}, name, soil=soil | stated))
+    assert workspace.sql(limits).isna().all(axis=None)
+    assert "e_min (0.9) is not below e_max (0.85)" in " ".join(workspace.check()["message"])
+
+    with pytest.raises(GranfitError, match="must be below"):
+        workspace.edit(soil="mine", set={"e_min": 0.88})
+    workspace.edit(soil="mine", set={"e_min": 0.55})
+    assert workspace.sql(limits).to_numpy().tolist() == [[0.55, 0.85]]
