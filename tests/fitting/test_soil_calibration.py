@@ -70,8 +70,11 @@ def test_neither_dense_logging_nor_repeats_of_a_type_move_the_fit():
 
 
 def test_a_study_can_favour_a_type_of_test():
+    """Without priors, whose pull changes with the weights too, one type gains what the others lose."""
     datasets = simulated_soil("sanisand", VOID_RATIOS["sanisand"])
-    plain, favoured = (fit("norsand", datasets, type_weights={"oedometer": w}).errors for w in (1, 100))
+    plain, favoured = (
+        fit("norsand", datasets, type_weights={"oedometer": w}, priors=False).errors for w in (1, 100)
+    )
     assert favoured["void_ratio"][0] < plain["void_ratio"][0] and favoured["q_kpa"][0] > plain["q_kpa"][0]
 
 
