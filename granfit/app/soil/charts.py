@@ -99,7 +99,7 @@ class DatasetCharts:
         self, curves: dict[str, pd.DataFrame], x: Axis, y: Axis, logarithmic: bool, joined: bool
     ) -> Iterator[Options]:
         on_chart = {
-            test: curve[[x.column, y.column]].dropna() * (x.factor, y.factor)
+            test: curve[[x.column, y.column]].dropna() * [x.factor, y.factor]
             for test, curve in curves.items()
             if x.column in curve and y.column in curve
         }
