@@ -28,6 +28,12 @@ def test_a_value_derived_from_a_derived_one_is_each_tests_own_and_has_an_interva
         assert porosity.stderr == pytest.approx(direct.stderr, rel=1e-3)
 
 
+def test_a_value_at_its_cap_is_not_determined_by_an_interval_of_no_width():
+    found = fitted(capped=lambda c: np.minimum(c, 1e-7), free=lambda c: np.minimum(c, 1)).parameters
+    assert found["capped"].value == 1e-7 and "does not change" in found["capped"].doubt
+    assert found["free"].determined
+
+
 def test_any_of_the_readings_may_be_asked_for():
     values = fitted(top=lambda x: x.max(), half=lambda top: top / 2, last=lambda test: test.max()).values
     assert (values["top"], values["half"], values["last"]) == (STRESS.max(), STRESS.max() / 2, 2)

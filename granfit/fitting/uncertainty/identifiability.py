@@ -277,6 +277,8 @@ class Doubts:
             return f"it rests on the assumed {listed(self.intervals.ends.names)} more than on the tests"
         if not bounds[0] < low <= high < bounds[1]:
             return "its interval reaches a bound"
+        if low == high:
+            return "it does not change with the parameters near the fit, so its interval says nothing"
         if precision := getattr(self.problem.law.terms[name], "precision", None):
             return f"its interval is wider than ± {precision:g}" if (high - low) / 2 > precision else None
         if not (low * high > 0 and 1 / _WIDEST_RATIO <= high / low <= _WIDEST_RATIO):
