@@ -194,3 +194,5 @@ hypoplastic = constitutive_model(
         ),
     ],
 )(hypoplasticity)
+# It has no yield surface, so its derivatives can come from tiny moves, which are the more exact.
+hypoplastic.may_jump = False
