@@ -2,7 +2,8 @@
 
     python3.11 scripts/run_tests_at_lowest_versions.py [--quick] [ARGUMENTS OF PYTEST]
 
-A test that fails only here shows that a lower bound is false.
+A test that fails only here shows that a lower bound is false. The app is left out, since NiceGUI itself
+asks for a newer pydantic and Jinja than the rest of granfit does.
 """
 
 import re
@@ -11,15 +12,15 @@ import tomllib
 from typing import Any
 
 from _environment import ROOT, prepare
-from run_tests import EXTRAS, run_pytest
+from run_tests import run_pytest
 
 _LOWER_BOUND = re.compile(r"(?P<name>[\w.\[\],-]+)>=(?P<version>[\w.]+)")
 
 
 def lowest_versions(project: dict[str, Any]) -> list[str]:
     """A pin for each library that users install. The tools of the extra `test` may be of any version."""
-    extras = project["optional-dependencies"]
-    required = [*project["dependencies"], *(one for name in extras if name != "test" for one in extras[name])]
+    extras = [own for name, own in project["optional-dependencies"].items() if name not in ("app", "test")]
+    required = [*project["dependencies"], *(one for own in extras for one in own)]
     pins = []
     for requirement in required:
         if not (bound := _LOWER_BOUND.fullmatch(requirement)):
@@ -33,4 +34,5 @@ if __name__ == "__main__":
     oldest_python = project["requires-python"].removeprefix(">=")
     if f"{sys.version_info.major}.{sys.version_info.minor}" != oldest_python:
         sys.exit(f"Run this with Python {oldest_python}: old libraries have no wheels for a later one.")
-    run_pytest(prepare(EXTRAS, ".venv-lowest", lowest_versions(project)), sys.argv[1:])
+    programs = prepare("cluster,test", ".venv-lowest", lowest_versions(project))
+    run_pytest(programs, ["--ignore=tests/app", *sys.argv[1:]])
