@@ -12,8 +12,9 @@ import pandas as pd
 from granfit._util.errors import GranfitError, listed, warn
 from granfit._util.typing import Floats
 from granfit.analysis.calibrations import calibration_of_fit
-from granfit.analysis.known_values import Calibration
-from granfit.analysis.prediction import PREDICTING_FAMILIES, InitialState, evaluate, predict_from
+from granfit.analysis.initial_state import InitialState
+from granfit.analysis.known_values import Calibration, evaluate
+from granfit.analysis.prediction import PREDICTING_FAMILIES, predict_from
 from granfit.analysis.simulation import InitialCondition, Loading, path_of, simulate_with
 from granfit.fitting.result import Fit, details_of, headline, points_of
 from granfit.modeling.elements.material_laws import Material

@@ -142,3 +142,22 @@ class Calibration:
                 f"{listed(map('{:g}'.format, beyond))} kPa is beyond {self.law.stress_limit}: "
                 f"{self.law.name} was found to hold only up to {self.stress_limit:.0f} kPa{converted}."
             )
+
+
+def evaluate(found: Calibration, x: Floats, **more: Floats | float) -> Floats:
+    """A row for the best values, and one for each position of the spreads."""
+    values = {name: np.reshape(value, (-1, 1)) for name, value in {**found.values, **more}.items()}
+    rows = 1 + sum(map(len, found.spreads)) + found.ends
+    result = found.law(np.asarray(x) * found.x_factor, **values)
+    return np.broadcast_to(result, (max(rows, len(result)), np.size(x)))
+
+
+def checked_numbers(option: str, values: Sequence[float], most: float = np.inf) -> Floats:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise GranfitError(f"{option} takes a number or a list of numbers, not {values!r}.") from None
+    if not ((array >= 0) & (array <= most) & np.isfinite(array)).all():
+        limit = f"from 0 to {most:g}" if np.isfinite(most) else "of 0 or more (compression is positive)"
+        raise GranfitError(f"{option} takes numbers {limit}.")
+    return array

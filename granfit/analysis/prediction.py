@@ -12,7 +12,8 @@ import pandas as pd
 
 from granfit._util.errors import GranfitError, listed, warn
 from granfit._util.typing import Floats
-from granfit.analysis.known_values import Calibration
+from granfit.analysis.initial_state import InitialState, initial_void_ratio
+from granfit.analysis.known_values import Calibration, checked_numbers, evaluate
 from granfit.analysis.parameter_source import Source
 from granfit.data.measures.stiffness_limit import greatest_modulus
 from granfit.modeling.law import Law
@@ -26,19 +27,6 @@ _INSTEAD_OF_PREDICT = {
 _TANGENT_STEP = 1e-5
 # Two calibrations have the same loading values if these agree to this share.
 _SAME_VALUE = 1e-4
-# A specimen can be formed somewhat outside the standard e_min and e_max.
-_LEAST_RELATIVE_DENSITY, _MOST_RELATIVE_DENSITY = -0.5, 1.5
-_ROUNDING = 1e-9
-# The e0 of a measured state is bracketed among these excesses over its void ratio, and then bisected.
-_E0_EXCESSES = np.append(0, np.geomspace(1e-4, 3, 150))
-_BISECTIONS = 50
-
-
-class InitialState(NamedTuple):
-    e0: float | None
-    relative_density: float | None
-    void_ratio: float | None
-    at_stress: float | None
 
 
 class _VoidRatios(NamedTuple):
@@ -82,7 +70,7 @@ def predict_from(
 ) -> pd.DataFrame:
     family = found.law.family
     _check_options(found.law.name, family, state, unload_to, fines)
-    shares = _numbers("--fines", fines, most=1)
+    shares = checked_numbers("--fines", fines, most=1)
     found.warn_of_fines(shares)
     if family != "packing" and not len(stresses):
         raise GranfitError("Give the stresses in kPa, as in --stress 100,1000,10000.")
@@ -93,7 +81,7 @@ def predict_from(
             table = _mixtures(found, stresses, shares)
         else:
             found.require("e0")
-            e0 = _initial_void_ratio(found, state)
+            e0 = initial_void_ratio(found, state)
             table = _compression(found, stresses, e0, state)
             if unload_to and unloading_law:
                 rows = _unloading(found, unloading_law(), e0, max(stresses), unload_to)
@@ -141,14 +129,14 @@ def _packing(found: Calibration, shares: Floats) -> pd.DataFrame:
 def _mixtures(found: Calibration, stresses: Sequence[float], shares: Floats) -> pd.DataFrame:
     """A loading curve for each fines content, one below the other."""
     found.require("fines_content")
-    curves = [_loading(found, _numbers("--stress", stresses), fines_content=share) for share in shares]
+    curves = [_loading(found, checked_numbers("--stress", stresses), fines_content=share) for share in shares]
     return pd.concat(curves, keys=shares, names=["fines_content"]).reset_index(0).reset_index(drop=True)
 
 
 def _compression(
     found: Calibration, stresses: Sequence[float], e0: Floats | float, state: InitialState
 ) -> pd.DataFrame:
-    table = _loading(found, _numbers("--stress", stresses), e0=e0)
+    table = _loading(found, checked_numbers("--stress", stresses), e0=e0)
     if state.void_ratio is None or state.at_stress is None:
         return table
     return _through_the_state(table, state.void_ratio, state.at_stress)
@@ -178,25 +166,6 @@ def _warn_if_too_stiff(table: pd.DataFrame, law: Law) -> None:
             "Use neither the modulus nor the strain there, and try another model."
             + (f" Where {law.name} holds: {law.validity}" if law.validity else "")
         )
-
-
-def _numbers(option: str, values: Sequence[float], most: float = np.inf) -> Floats:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise GranfitError(f"{option} takes a number or a list of numbers, not {values!r}.") from None
-    if not ((array >= 0) & (array <= most) & np.isfinite(array)).all():
-        limit = f"from 0 to {most:g}" if np.isfinite(most) else "of 0 or more (compression is positive)"
-        raise GranfitError(f"{option} takes numbers {limit}.")
-    return array
-
-
-def evaluate(found: Calibration, x: Floats, **more: Floats | float) -> Floats:
-    """A row for the best values, and one for each position of the spreads."""
-    values = {name: np.reshape(value, (-1, 1)) for name, value in {**found.values, **more}.items()}
-    rows = 1 + sum(map(len, found.spreads)) + found.ends
-    result = found.law(np.asarray(x) * found.x_factor, **values)
-    return np.broadcast_to(result, (max(rows, len(result)), np.size(x)))
 
 
 def _interval(found: Calibration, results: Floats, inherited: Floats | float = 0.0) -> _VoidRatios:
@@ -279,7 +248,7 @@ def _matching_unloading(
 def _unloading(
     loading: Calibration, back: Calibration, e0: Floats | float, peak: float, unload_to: Sequence[float]
 ) -> pd.DataFrame:
-    stress = _numbers("--unload-to", unload_to, most=peak)
+    stress = checked_numbers("--unload-to", unload_to, most=peak)
     at_peak = evaluate(loading, np.array([peak]), e0=e0)
     reversal = {"stress_rev": peak * loading.x_factor, "e_rev": at_peak[0, 0]}
     back = replace(back, x_factor=loading.x_factor).with_values(reversal)
@@ -287,83 +256,3 @@ def _unloading(
     void_ratios = _interval(back, evaluate(back, stress), inherited=loading.half_width(at_peak))
     void_ratios = void_ratios.no_looser_than(float(np.max(e0)))
     return _rows("unloading", stress, void_ratios, np.ravel(e0)[0], lambda x: evaluate(back, x)[0])
-
-
-def _initial_void_ratio(found: Calibration, state: InitialState) -> Floats | float:
-    """The void ratio at zero stress. Where it rests on the parameters, it has a value for each position."""
-    _require_one_state(found, state)
-    if state.void_ratio is not None and state.at_stress is not None:
-        _require_positive(state.void_ratio)
-        e0: Floats | float = _through(found, state.void_ratio, _numbers("--at-stress", [state.at_stress]))
-    else:
-        e0 = _stated_e0(found, state)
-        _require_positive(np.ravel(e0)[0])
-    _warn_of_e0(found, np.ravel(e0)[0], given_as_e0=state.e0 is not None)
-    return e0
-
-
-def _require_one_state(found: Calibration, state: InitialState) -> None:
-    n_stated = sum(part is not None for part in (state.e0, state.relative_density, state.void_ratio))
-    none_known = n_stated == 0 and "e0" not in found.values
-    half_a_state = (state.void_ratio is None) != (state.at_stress is None)
-    if n_stated > 1 or none_known or half_a_state:
-        raise GranfitError(
-            "Give one initial state: --e0 E, --relative-density DR, or --void-ratio E with --at-stress KPA."
-        )
-
-
-def _require_positive(void_ratio: float) -> None:
-    if not 0 < void_ratio < np.inf:
-        raise GranfitError(f"A void ratio must be positive, not {void_ratio:g}.")
-
-
-def _stated_e0(found: Calibration, state: InitialState) -> Floats | float:
-    if state.relative_density is not None:
-        return _at_relative_density(found, state.relative_density)
-    return found.values["e0"] if state.e0 is None else state.e0
-
-
-def _at_relative_density(found: Calibration, relative_density: float) -> float:
-    e_min, e_max = (found.best().get(name) or found.soil.get(name) for name in ("e_min", "e_max"))
-    if not (e_min and e_max):
-        raise GranfitError(
-            "A relative density needs the soil's e_min and e_max, which are not known. Give --e0."
-        )
-    if not _LEAST_RELATIVE_DENSITY <= relative_density <= _MOST_RELATIVE_DENSITY:
-        raise GranfitError("--relative-density is a fraction: give 0.6 for 60 %.")
-    return float(e_max - relative_density * (e_max - e_min))
-
-
-def _warn_of_e0(found: Calibration, e0: float, given_as_e0: bool) -> None:
-    advice = " e0 is at zero stress: give a measured state as --void-ratio with --at-stress."
-    found.warn_of_density("e0", e0, advice if given_as_e0 else "")
-    if not found.allows(e0=e0):
-        warn(f"{found.law.name} does not describe a specimen of e0 = {e0:.3f} with these parameters.")
-    for name, term in found.law.inputs.items():
-        if term.fact == "loosest_e0" and e0 > found.best()[name] + _ROUNDING:
-            warn(
-                f"e0 is looser than the reference ({name} = {found.best()[name]:.3f}), "
-                "so the curve can jump at zero stress."
-            )
-
-
-def _through(found: Calibration, void_ratio: float, stress: Floats) -> Floats:
-    """For each position, the smallest e0 whose curve passes through the state."""
-
-    def excess(e0: Floats) -> Floats:
-        return evaluate(found, stress, e0=e0)[:, 0] - void_ratio
-
-    grid = void_ratio + _E0_EXCESSES
-    reached = np.array([excess(e0) >= 0 for e0 in grid])
-    if not reached[:, 0].any():
-        raise GranfitError(
-            f"No curve of {found.law.name} is as loose as e = {void_ratio:g} at {stress[0]:g} kPa. "
-            "Check both."
-        )
-    first = reached.argmax(axis=0)
-    low, high = grid[np.maximum(first - 1, 0)], np.where(reached.any(axis=0), grid[first], np.nan)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        above = excess(middle) >= 0
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
-    return high

@@ -135,7 +135,8 @@ class _Predicting(_Base):
         0       100.0       0.699   0.000
         1     10000.0       0.657   0.025
         """
-        from granfit.analysis.prediction import InitialState, predict
+        from granfit.analysis.initial_state import InitialState
+        from granfit.analysis.prediction import predict
 
         source = self._source(model, soil=soil, dataset=dataset, test=test, study=study)
         state = InitialState(e0, relative_density, void_ratio, at_stress)
